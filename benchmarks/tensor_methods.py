@@ -12,8 +12,8 @@ import rasterio
 
 import core_c
 from host._progress import silent
+from host._tensors import TENSOR_COLUMNS, UPPER
 from host.demo import _sled
-from host.location._observations import TENSOR_COLUMNS, UPPER
 from host.survey import Recipe, calibrate_platform, open_survey, process_survey
 
 METHODS = "sources", "hilbert", "lanczos"

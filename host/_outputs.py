@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from hal import InputError
 
@@ -53,3 +54,22 @@ def write_text(path: Path, text: str) -> None:
     """Writes UTF-8 text, whole or not at all."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+@contextmanager
+def staged(folder: Path, names: Iterable[str]) -> Iterator[Path]:
+    """Yields a scratch folder whose files take the place of `names` in `folder` only on success."""
+    made = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with TemporaryDirectory(prefix=".part-", dir=folder) as scratch:
+            yield Path(scratch)
+            for name in names:
+                (folder / name).unlink(missing_ok=True)
+            for path in Path(scratch).iterdir():
+                path.replace(folder / path.name)
+    except BaseException:
+        with suppress(OSError):
+            for path in made:
+                path.rmdir()
+        raise

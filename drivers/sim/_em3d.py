@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 
 from drivers.sim._emulator import Emulator, EmulatorSettings, Packets
-from protocols import _em3d as em3d
-from protocols import nmea
+from protocols import _em3d as em3d, nmea
 
 _RATE_HZ = 5
 _EDGES = (5, 16, 33, 56, 85, 120, 161, 208, 260, 318, 382, 452, 528, 610, 698, 800)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats
 from host.bench import _plots
 from host.bench._cadence import white_noise
 from host.bench._capture import Capture
 from host.bench._reference import pair
 from host.bench._result import Findings
-from host.calibration._sphere import Floats
 
 _LEAST_COMMON = 30.0  # times the noise
 _LEAST_VARIATION = 20.0  # times what is left, to tell a scale error

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats, Mask
+from host._vectors.dynamics import bin_corrections, bucking_taps, convolved, settling_samples
+from host._vectors.responses import AxisResponse, BinSteps
 from host.bench._cadence import complete, filled
 from host.bench._capture import Capture
-from host.calibration._dynamics import bin_corrections, bucking_taps, convolved, settling_samples
-from host.calibration._model import AxisResponse, BinSteps
-from host.calibration._sphere import Floats, Mask
 
 _LONGEST_LAG = 100.0  # samples
 

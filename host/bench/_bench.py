@@ -13,6 +13,7 @@ from drivers.sim import Scene
 from hal import Device, InputError, Rig
 from host._errors import naming
 from host._progress import Progress, silent
+from host._vectors.responses import Dynamics
 from host.bench._acquire import Script, acquire, first_of
 from host.bench._agreement import compare, measure_rejection
 from host.bench._bins import measure_bins
@@ -26,7 +27,6 @@ from host.bench._spin import guide, measure_spin
 from host.bench._stimuli import SECONDS, scene_for
 from host.bench._temperature import measure_temperature
 from host.calibration import Calibration, Corrector
-from host.calibration._model import Dynamics
 from host.formats import TableOptions
 from host.recording import Session
 

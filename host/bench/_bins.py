@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats
+from host._vectors.responses import AxisResponse, BinSteps
 from host.bench import _plots
 from host.bench._axes import Axis, axes_of
 from host.bench._capture import Capture
 from host.bench._result import Findings
-from host.calibration._model import AxisResponse, BinSteps
-from host.calibration._sphere import Floats
 
 _FEWEST_BESIDE, _MOST_BESIDE = 5, 200  # samples on each side of a step
 _FEWEST_STEPS = 3

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats, Indices, Mask
 from host._statistics import MAD_TO_SIGMA
-from host.calibration._sphere import Floats, Indices, Mask
 
 _OFF_BEAT = 0.25  # of an interval
 _LONGEST_GAP = 4096  # places; a longer gap is shortened, to bound memory

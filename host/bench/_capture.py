@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from hal import NO_TIME, Block, Device, InputError
+from host._arrays import Floats
+from host._vectors.channels import axis_names, block_temperatures
+from host._vectors.rigs import table_device
+from host._vectors.tables import read_vector_table
 from host.bench._cadence import Cadence, find_cadence
 from host.calibration import Calibration, Corrector, DeviceCalibration, Layout
-from host.calibration._channels import axis_names, block_temperatures
-from host.calibration._rigs import table_device
-from host.calibration._sphere import Floats
-from host.calibration._tables import read_vector_table
-from host.decoding._source import LogSource, RecordingSource, Source, find_source
+from host.decoding import LogSource, RecordingSource, Source, find_source
 from host.formats import TableOptions, read_table, table_columns
 
 EMULATED = "emulated"

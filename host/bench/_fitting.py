@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from host.calibration._model import AxisResponse
-from host.calibration._sphere import Floats
+from host._arrays import Floats
+from host._vectors.responses import AxisResponse
 
 _LAGS = (0.02, 300.0)  # the time constant, in samples
 _SHARP = 0.1

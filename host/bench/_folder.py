@@ -14,12 +14,11 @@ from hal import InputError, Settings
 from host._checks import HEADER, Check, all_passed, verdict
 from host._outputs import replacing, write_text
 from host._report import Report
+from host._vectors.responses import Dynamics
 from host.bench._capture import Capture
 from host.bench._result import WHOLE, Findings, Result
 from host.bench._spec import UNITS, Spec
-from host.calibration import Calibration
-from host.calibration._file import UNNAMED
-from host.calibration._model import Dynamics
+from host.calibration import UNNAMED, Calibration
 
 _TITLES = {
     "noise": "Noise and timing",

@@ -3,14 +3,13 @@
 import numpy as np
 
 from hal import NO_TIME, InputError
+from host._arrays import Floats
 from host.bench import _plots
 from host.bench._cadence import complete, filled, runs
 from host.bench._capture import Capture
 from host.bench._result import Findings
 from host.bench._spec import Conditions
-from host.calibration._sphere import Floats
-from host.mains import fit_hum
-from host.mains._hum import hum_obstacle
+from host.mains import fit_hum, hum_obstacle
 
 _USUAL_BAND = (0.1, 0.4)  # of the sample rate
 _SEGMENTS = 8

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from host._arrays import Floats
 from host._report import new_figure
-from host.calibration._sphere import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats
 from host.bench._cadence import filled
 from host.bench._capture import Capture
-from host.calibration._sphere import Floats
 
 _FEWEST_PAIRS = 16
 

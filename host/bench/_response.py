@@ -3,6 +3,8 @@
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats
+from host._vectors.responses import BinSteps
 from host.bench import _plots
 from host.bench._axes import Axis, axes_of
 from host.bench._capture import Capture
@@ -10,8 +12,6 @@ from host.bench._fitting import AxisFit
 from host.bench._result import Findings
 from host.bench._steps import find_edges, fit_steps
 from host.bench._sweep import Sweep, find_sweep, fit_sweep
-from host.calibration._model import BinSteps
-from host.calibration._sphere import Floats
 
 _WORST_MISFIT = 0.02
 _FASTEST_FROM_STEPS = 0.5  # of the sample rate

@@ -12,7 +12,7 @@ from host._checks import HEADER, Check, aligned, all_passed, number, verdict
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from host.calibration._model import AxisResponse, BinSteps
+    from host._vectors.responses import AxisResponse, BinSteps
 
 WHOLE = "device"
 """The subject of a figure that is not of one channel."""

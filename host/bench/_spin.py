@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hal import Block, InputError
+from host._arrays import Floats
 from host._report import new_figure
 from host.bench._capture import Capture
 from host.bench._result import Findings
 from host.calibration import Coverage, Layout, assess_coverage
-from host.calibration._sphere import Floats
 from host.recording import Session
 
 if TYPE_CHECKING:

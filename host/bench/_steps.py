@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from host._arrays import Floats
+from host._vectors.responses import AxisResponse
 from host.bench._axes import Axis
 from host.bench._cadence import runs, white_noise
 from host.bench._fitting import AxisFit, fit_response
-from host.calibration._model import AxisResponse
-from host.calibration._sphere import Floats
 
 _LEAST_STEP = 100.0  # times the noise
 _MOST_EDGES = 6

@@ -7,7 +7,8 @@ import numpy as np
 
 from drivers.sim import Scene, World, tumble
 from hal import Device
-from host.calibration._sphere import Floats, even_directions
+from host._arrays import Floats
+from host._vectors.sphere import even_directions
 
 SECONDS = {
     "noise": 120.0,

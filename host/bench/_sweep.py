@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from host._arrays import Floats
+from host._vectors.responses import AxisResponse
 from host.bench._axes import Axis
 from host.bench._cadence import white_noise
 from host.bench._fitting import AxisFit, fit_response
-from host.calibration._model import AxisResponse
-from host.calibration._sphere import Floats
 
 _CYCLES = 2.0  # in a window
 _FEWEST_SAMPLES = 16

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats
 from host.bench import _plots
 from host.bench._cadence import runs, white_noise
 from host.bench._capture import Capture
 from host.bench._reference import resampled
 from host.bench._result import Findings
-from host.calibration._sphere import Floats
 
 _LEAST_SPAN = 2.0  # °C
 _JUMP_NT = 100.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from host.calibration._sphere import Floats
+from host._arrays import Floats
 
 
 def attitude_angles(matrix: Floats) -> Floats:

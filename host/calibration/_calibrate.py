@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 from hal import InputError, Rig
 from host._errors import naming
 from host._progress import Progress, silent
-from host.calibration._channels import block_temperatures
-from host.calibration._dynamics import Corrector
+from host._vectors.channels import block_temperatures
+from host._vectors.dynamics import Corrector
+from host._vectors.recorded import base_field, steady, vector_devices
+from host._vectors.rigs import table_device
+from host._vectors.tables import read_vector_table
 from host.calibration._file import UNNAMED, Calibration
 from host.calibration._layout import Layout
-from host.calibration._recorded import base_field, steady, vector_devices
-from host.calibration._rigs import table_device
 from host.calibration._spin import SpinFit, fit_spin
-from host.calibration._tables import read_vector_table
 
 if TYPE_CHECKING:
     from host.formats import TableOptions

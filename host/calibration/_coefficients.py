@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from host._arrays import Floats
 from host.calibration._angles import attitude_angles
 from host.calibration._model import SensorCalibration
 from host.calibration._regression import (
@@ -16,7 +17,6 @@ from host.calibration._regression import (
     WARM_OFFSET,
     Model,
 )
-from host.calibration._sphere import Floats
 
 _NAMES = ("offset", "gain", "quadratic", "cubic", "orthogonality")
 _STEP = 1e-6

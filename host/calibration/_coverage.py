@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hal import InputError
+from host._arrays import Floats
+from host._vectors.sphere import even_directions, evenly, fit_sphere, usable_rows
 from host.calibration._layout import Layout
-from host.calibration._sphere import Floats, even_directions, evenly, fit_sphere, usable_rows
 
 MIN_SAMPLES = 20
 MAX_AMPLIFICATION = 40.0

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from core_c import attitude_matrix
+from host._arrays import Floats
 from host.calibration._angles import angle_between
 from host.calibration._coverage import Coverage
 from host.calibration._layout import Layout
 from host.calibration._model import DeviceCalibration, SpinQuality
-from host.calibration._sphere import Floats
 
 EARTH_FIELD = (20_000.0, 70_000.0)  # nT, anywhere on the surface
 _MAX_MISMOUNT = 5.0  # degrees

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from core_c import attitude_matrix
+from host._arrays import Floats
 from host.calibration._layout import Layout
 from host.calibration._model import DeviceCalibration
-from host.calibration._sphere import Floats
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from pydantic import Field, ValidationError
 
 from hal import InputError
 from host._outputs import write_text
-from host.calibration._model import DeviceCalibration, Record
+from host._records import Record, readable_json
+from host.calibration._model import DeviceCalibration
 from host.calibration._spin import SpinFit
 
 UNNAMED = "*"
@@ -61,7 +62,7 @@ class Calibration(Record):
             raise InputError(f"{source}: {place}: {first['msg']}") from None
 
     def to_json(self) -> str:
-        return _layout(self.model_dump(mode="json", exclude_none=True), "") + "\n"
+        return readable_json(self.model_dump(mode="json", exclude_none=True), "") + "\n"
 
     def save(self, path: Path | str) -> None:
         """Writes the file whole or not at all, replacing any that is there."""
@@ -78,14 +79,3 @@ class Calibration(Record):
             wanted = "choose one with --device" if name is None else f"there is no {name!r}"
             raise InputError(f"the calibration is for {', '.join(self.devices)}; {wanted}")
         return self.devices[name]
-
-
-def _layout(value: object, indent: str) -> str:
-    """Indented JSON that keeps each list of numbers on one line, for people who read the file."""
-    inner = indent + "  "
-    if isinstance(value, dict):
-        items = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
-        return "{\n" + ",\n".join(items) + f"\n{indent}}}"
-    if isinstance(value, list) and not all(isinstance(item, float) for item in value):
-        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
-    return json.dumps(value)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from hal import Device, InputError
-from host.calibration._sphere import Floats
+from host._arrays import Floats
 
 _EDGE_TOLERANCE = 0.05
 _TESSA_GAIN = 100.0  # nT/V; the other drivers give nT

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hal import InputError
+from host._arrays import Floats, Indices
+from host._vectors.channels import MAX_SENSORS
+from host._vectors.sphere import evenly, fit_sphere, usable_rows
 from host.calibration._coverage import MIN_SAMPLES
 from host.calibration._regression import Samples
-from host.calibration._sphere import Floats, Indices, evenly, fit_sphere, usable_rows
 
-MAX_SENSORS = 32
 _MAX_SENSOR_SAMPLES = 120_000  # more would cost time and memory, and gain next to nothing
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from host._report import Report, new_figure
-from host.calibration._sphere import evenly
+from host._vectors.sphere import evenly
 from host.calibration._spin import SpinFit
 from host.calibration._summary import Rows, coefficient_rows, effect_rows, facts
 

@@ -14,7 +14,9 @@ from typing import Self
 
 import numpy as np
 
-from host.calibration._sphere import Floats, Indices, Mask, even_directions, robust_sigma
+from host._arrays import Floats, Indices, Mask
+from host._statistics import robust_sigma
+from host._vectors.sphere import even_directions
 
 MATRIX, OFFSET = slice(0, 9), slice(9, 12)
 QUADRATIC, CUBIC = slice(12, 15), slice(15, 18)

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hal import InputError
+from host._arrays import Floats, Mask
+from host._vectors.sphere import evenly
 from host.calibration._coefficients import Scaling, describe
 from host.calibration._coverage import MAX_AMPLIFICATION, Coverage, amplification, assess_coverage
 from host.calibration._doubts import EARTH_FIELD, doubts
@@ -22,7 +24,6 @@ from host.calibration._regression import (
     model_error,
     refine,
 )
-from host.calibration._sphere import Floats, Mask, evenly
 from host.calibration._start import START_SAMPLES, check_axes, first_model
 
 _MIN_CUBIC_SAMPLES = 60

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats, Indices
+from host._statistics import robust_sigma
+from host._vectors.sphere import evenly
 from host.calibration._layout import Layout
 from host.calibration._prepare import Spin
 from host.calibration._regression import MATRIX, Model, Residuals, align, refine
-from host.calibration._sphere import Floats, Indices, evenly, robust_sigma
 
 START_SAMPLES = 2000
 _MAX_SCATTER = 0.15

@@ -76,8 +76,7 @@ def calibrate(
     A table of four sensors is the tessa tetrahedron, in volts, unless --rig says otherwise.
     """
     from host._report import Report
-    from host.calibration import Calibration, calibrate_file
-    from host.calibration._presentation import add_spin, spin_text
+    from host.calibration import Calibration, add_spin, calibrate_file, spin_text
 
     if report and report.resolve() == output.resolve():
         raise InputError(f"{report}: is also the calibration file; give the report another name")

@@ -52,8 +52,7 @@ def decode(
     if raw is not None or kind is None:
         raise InputError("give either --kind (fix, heading, attitude, vector, scalar) or --raw")
 
-    from host.decoding import open_source
-    from host.decoding._table import SampleTable
+    from host.decoding import SampleTable, open_source
     from host.formats import write_table
 
     with progress() as report:

@@ -43,7 +43,7 @@ def dehum(
     The result has the same rows and columns, in the same units.
     """
     from host.formats import write_table
-    from host.mains._table import dehum_table
+    from host.mains import dehum_table
 
     check_output(output, force=force, inputs=[table])
     with progress() as show:

@@ -12,9 +12,7 @@ from hal import InputError
 from host._outputs import check_directory, write_text
 from host.cli._common import Force, new_app, warn
 from host.cli._remote import Mqtt, Web
-from host.deployment._doctor import check_settings
-from host.deployment._udev import udev_rules
-from host.deployment._unit import unit_text
+from host.deployment import check_settings, udev_rules, unit_text
 from host.recording import Session
 
 app = new_app()

@@ -10,7 +10,15 @@ import typer
 from hal import Clock
 from host.cli._common import new_app, printable, progress
 from host.cli._remote import Mqtt
-from host.deployment import _doctor as checks
+from host.deployment import (
+    Heard,
+    check_broker,
+    check_clock,
+    check_devices,
+    check_disk,
+    check_ports,
+    check_settings,
+)
 from host.recording import Session
 
 app = new_app()
@@ -33,19 +41,19 @@ def doctor(
     settings = session.rig if session else None
     with progress() as report:
         if session:
-            checks.check_settings(session, None, mqtt)
+            check_settings(session, None, mqtt)
             report("Listening to the devices", 0.0)
-            heard = asyncio.run(checks.check_devices(session))
+            heard = asyncio.run(check_devices(session))
         else:
-            heard = checks.Heard(list(checks.check_ports()))
+            heard = Heard(list(check_ports()))
         findings = [
             *heard.findings,
-            checks.check_disk(data, settings, heard.bytes_per_s),
-            checks.check_clock(Clock(), heard.clock_ahead_s),
+            check_disk(data, settings, heard.bytes_per_s),
+            check_clock(Clock(), heard.clock_ahead_s),
         ]
         if mqtt is not None:
             report("Calling the broker", 0.8)
-            findings.append(asyncio.run(checks.check_broker(mqtt, settings)))
+            findings.append(asyncio.run(check_broker(mqtt, settings)))
     failed = any(finding.result == "fail" for finding in findings)
     if as_json:
         print(json.dumps({"ok": not failed, "checks": [vars(each) for each in findings]}, indent=2))

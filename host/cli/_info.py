@@ -42,8 +42,8 @@ def info(
     read_as: ReadAs = None,
 ) -> None:
     """Describe a file: its devices, spans, counts, gaps and damage."""
-    from host.decoding._describe import describe, describe_table
-    from host.decoding._source import find_source
+    from host.cli._describe import describe, describe_table
+    from host.decoding import find_source
 
     options = table_options(None, read_as)
     source = find_source(file, capture_device(driver, rig, device), not one_file, options)

@@ -13,7 +13,7 @@ from host._outputs import check_output
 from host._report import NOT_CLEARANCE
 from host.cli._common import Force, finite, new_app, progress, warn
 from host.cli._table_options import Columns, ReadAs, table_options
-from host.location.airborne._methods import Method, Settings
+from host.location.airborne import Method, Settings
 
 app = new_app()
 
@@ -117,8 +117,8 @@ def locate(
 ) -> None:
     """Fit dipoles to fields or gradients: positions, moments and their uncertainties."""
     from host.formats import write_table
-    from host.location._table import locate_rows, locate_shots, read_measurements
-    from host.location.airborne._table import locate_flight, read_channels, write_by_products
+    from host.location import locate_rows, locate_shots, read_measurements
+    from host.location.airborne import locate_flight, read_channels, write_by_products
 
     if not 0 < false_alarm < 1:
         raise InputError(f"--false-alarm {false_alarm}: give a chance between 0 and 1")

@@ -12,8 +12,7 @@ from contextlib import AbstractAsyncContextManager, AsyncExitStack
 
 from hal import DroppingQueue, InputError, MagstackError
 from host.cli._screen import Screen, health_table
-from host.recording import Event, Mark, Session
-from host.recording._session import Update
+from host.recording import Event, Mark, Session, Update
 
 Service = Callable[[Session], AbstractAsyncContextManager[object]]
 """Something that runs beside the devices, such as the live view."""

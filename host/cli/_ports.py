@@ -11,8 +11,7 @@ import typer
 from hal import InputError, PortInfo, list_ports
 from host._outputs import check_output, write_text
 from host.cli._common import Force, new_app, printable, progress
-from host.decoding._probe import Finding
-from host.decoding._probe import probe as probe_port
+from host.decoding import Finding, probe as probe_port
 
 app = new_app()
 

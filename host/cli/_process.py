@@ -69,49 +69,26 @@ def process(
     force: Force = False,
 ) -> None:
     """Turn a survey into readings.csv, grid.tif, targets.csv and report.html."""
-    from host.recording import is_recording, open_recording
-    from host.reduction import is_station_survey
-    from host.survey import Recipe, open_survey, process_survey
-    from host.survey._files import OUTPUT_NAMES
+    from host.survey import OUTPUT_NAMES, process_sources, recipe_with
 
     check_directory(output, OUTPUT_NAMES, force=force, inputs=[survey])
-    recording = open_recording(survey) if survey.is_file() and is_recording(survey) else None
-    if recording and is_station_survey(recording):
-        _process_stations(survey, output, calibration, force)
-        return
-    steps = Recipe.load(recipe) if recipe else Recipe()
-    options = {
-        "instrument.separation": separation,
-        "instrument.height": height,
-        "instrument.calibration": calibration and calibration.absolute(),
-        "site.ppk": ppk and ppk.absolute(),
-        "tensor.method": tensor,
-        "grid.cell": cell,
-        "site.crs": crs,
-        "diurnal.base": base and base.absolute(),
-        "output.readings": (*steps.output.readings, *(export or ())),
-    }
-    steps = steps.changed(options, "options")
+    steps = recipe_with(
+        recipe,
+        separation=separation,
+        height=height,
+        cell=cell,
+        crs=crs,
+        base=base,
+        export=export or (),
+        calibration=calibration,
+        ppk=ppk,
+        tensor=tensor,
+    )
+    options = table_options(columns, read_as)
     with progress() as report:
-        report("Reading the survey", 0.0)
-        opened = open_survey(recording or survey, steps, table_options(columns, read_as))
-        result = process_survey(opened, output, steps, force=force, progress=report)
-    _present(result.summary, result.warnings, output)
-
-
-def _process_stations(path: Path, output: Path, calibration: Path | None, force: bool) -> None:
-    from host.reduction import process_stations
-
-    with progress() as report:
-        survey = process_stations(
-            path, output, calibration=calibration, force=force, progress=report
-        )
-    summary = f"{len(survey.stations):,} stations, {len(survey.fit.dipoles):,} targets"
-    _present(summary, survey.warnings, output)
-
-
-def _present(summary: str, warnings: tuple[str, ...], output: Path) -> None:
-    for warning in warnings:
+        outcome = process_sources([survey], steps, options, near=output, progress=report)
+        outcome.save(output, force=force, progress=report)
+    for warning in outcome.warnings:
         warn(warning)
-    print(summary)
+    print(outcome.summary)
     print(f"Report: {output / 'report.html'}")

@@ -45,8 +45,7 @@ def qc(
       run survey, run background, run function, run strip, run repeat,
       run control, run operator, run cable
     """
-    from host.qc import Plan, assess
-    from host.qc._report import OUTPUT_NAMES, summary, write_outputs
+    from host.qc import OUTPUT_NAMES, Plan, assess, summary, write_outputs
     from host.survey import Recipe
 
     inputs = [*files, *filter(None, (plan, earlier, targets, recipe))]

@@ -51,10 +51,21 @@ def rank(
     force: Force = False,
 ) -> None:
     """Rank magnetic targets by how little remanence they need to be ordnance."""
-    from host.discrimination import _report, _roc, _tables
+    from host._positioning.coordinates import unit_vector
+    from host.discrimination import (
+        NO_VERDICT,
+        PLACE,
+        dig_list,
+        read_ordnance,
+        read_targets,
+        read_truth,
+        roc_summary,
+        score,
+        with_scores,
+        write_report,
+    )
     from host.formats import write_table
-    from host.location._table import columns_of
-    from host.survey._coordinates import unit_vector
+    from host.location import columns_of
 
     if ordnance and field is None:
         raise InputError("--ordnance needs --field, the strength of the Earth's field in nT")
@@ -63,22 +74,22 @@ def rank(
     inputs = [path for path in (targets, ordnance, truth) if path]
     for path in filter(None, (output, report)):
         check_output(path, force=force, inputs=inputs)
-    sizes = _tables.read_ordnance(ordnance) if ordnance else []
-    buried = _tables.read_truth(truth) if truth else None
-    table = _tables.read_targets(targets, table_options(columns, read_as))
+    sizes = read_ordnance(ordnance) if ordnance else []
+    buried = read_truth(truth) if truth else None
+    table = read_targets(targets, table_options(columns, read_as))
     earth = (field or 1.0) * unit_vector(inclination, declination)
     with progress() as show:
         show("Ranking", 0.0)
-        digs, roc = _tables.dig_list(table, earth, sizes), None
+        digs, roc = dig_list(table, earth, sizes), None
         if buried is not None:
-            roc = _roc.score(columns_of(digs, _tables.PLACE), buried, radius)
-            digs = _tables.with_scores(digs, roc)
+            roc = score(columns_of(digs, PLACE), buried, radius)
+            digs = with_scores(digs, roc)
         write_table(digs, output)
         if report:
-            _report.write_report(report, digs, earth, sizes, roc)
+            write_report(report, digs, earth, sizes, roc)
     if unknown := digs["angle"].null_count():
         warn(f"{targets}: {unknown} target(s) have no moment to rank by, and come first")
     print(f"{len(digs)} targets in {output}, by least {'remanence' if sizes else 'angle'}")
     if roc:
-        print(_report.roc_summary(roc))
-    print(_report.NO_VERDICT)
+        print(roc_summary(roc))
+    print(NO_VERDICT)

@@ -11,7 +11,7 @@ from host.cli._common import new_app, warn
 from host.cli._operator import run_session
 from host.cli._remote import Mqtt, Web, remote
 from host.cli._tem_live import arming, tracking
-from host.deployment._watchdog import watchdog
+from host.cli._watchdog import watchdog
 from host.recording import Session
 
 app = new_app()

@@ -8,7 +8,7 @@ import typer
 from host._outputs import check_output
 from host.cli._common import Force, new_app, progress, warn
 from host.cli._source_options import OneFile
-from host.recording._recover import recover as write_recovered
+from host.recording import recover as write_recovered
 
 app = new_app()
 

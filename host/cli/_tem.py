@@ -47,8 +47,8 @@ def stack(
 ) -> None:
     """Stack and gate the pulses, and write the shots as a table."""
     from host.formats import write_table
-    from host.tem._report import survey_facts
-    from host.tem._shot_table import shot_tables
+    from host.tem import shot_tables
+    from host.tem.publish import survey_facts
 
     check_output(output, force=force, inputs=data)
     with progress() as report:
@@ -73,14 +73,14 @@ def track(
     force: Force = False,
 ) -> None:
     """Map dipoles along a moving pass: fixes.csv, tracks.csv and report.html."""
-    from host._report import Report
-    from host.tem import _interpretation
-    from host.tem._report import NOT_CLEARANCE, TRACK_FILES, add_result, write_tracks
+    from host._report import NOT_CLEARANCE, Report
+    from host.tem import track_passes
+    from host.tem.publish import TRACK_FILES, add_result, write_tracks
 
     check_directory(output, [*TRACK_FILES, "report.html"], force=force, inputs=data)
     with progress() as report:
         survey = load_survey(data, rig, background, base_hz, columns, read_as, report)
-        result = _interpretation.track(survey, report)
+        result = track_passes(survey, report)
         if not result.fixes:
             raise InputError(f"{data[0]}: has no moving shots; for cued ones use `tem invert`")
         report("Writing the report", 0.0)
@@ -110,9 +110,9 @@ def invert(
     force: Force = False,
 ) -> None:
     """Invert stations and passes, and rank: targets.csv, curves.csv and report.html."""
-    from host._report import Report
+    from host._report import NOT_CLEARANCE, Report
     from host.tem import Library, interpret
-    from host.tem._report import NOT_CLEARANCE, TARGET_FILES, TRACK_FILES, add_result, write_tables
+    from host.tem.publish import TARGET_FILES, TRACK_FILES, add_result, write_tables
 
     check_directory(output, [*TARGET_FILES, *TRACK_FILES, "report.html"], force=force, inputs=data)
     known = Library.load(library)

@@ -35,14 +35,14 @@ def rank(
 ) -> None:
     """Rank inverted targets against a library."""
     from host.formats import write_table
-    from host.tem import Library, _ranking
-    from host.tem._target_tables import match_columns, read_curves
+    from host.tem import Library, rank_curves
+    from host.tem.publish import match_columns, read_curves
 
     check_output(output, force=force, inputs=[curves, *filter(None, [library])])
     known = Library.load(library)
     targets, measured = read_curves(curves, table_options(columns, read_as))
     with naming(library or curves):
-        matches, notes = _ranking.rank(measured, known)
+        matches, notes = rank_curves(measured, known)
     ranked = targets.with_columns(**match_columns(matches))
     write_table(ranked.sort("score", descending=True, maintain_order=True), output)
     show_notes(notes)
@@ -68,8 +68,8 @@ def add(
     force: Annotated[bool, typer.Option("--force", help="Replace an entry of that name.")] = False,
 ) -> None:
     """Add a measured object to a library."""
-    from host.tem._library import Library, Measured
-    from host.tem._target_tables import read_curves
+    from host.tem import Library, Measured
+    from host.tem.publish import read_curves
 
     known = Library.load() if with_modelled else Library()
     if library.exists():

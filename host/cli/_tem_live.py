@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import TYPE_CHECKING
 
 from hal import Block, InputError, MagstackError
-from host.live._tasks import running
+from host._tasks import running
 from host.recording import Mark, Session
 
 if TYPE_CHECKING:

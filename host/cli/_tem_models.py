@@ -46,10 +46,16 @@ def model(
     import numpy as np
 
     from host.formats import write_table
-    from host.tem import STANDARD_TARGET, Body, Setup, model_shots, spheroid
-    from host.tem._design import PROFILE
-    from host.tem._modelling import with_noise
-    from host.tem._shot_table import shot_tables
+    from host.tem import (
+        PROFILE,
+        STANDARD_TARGET,
+        Body,
+        Setup,
+        model_shots,
+        shot_tables,
+        spheroid,
+        with_noise,
+    )
 
     check_output(output, force=force, inputs=[Path(rig)])
     if size and not all(0.001 <= side <= 10 for side in size):
@@ -91,7 +97,7 @@ def design(
     """Model errors against baseline, depth, balance and noise: design.csv and report.html."""
     from host.formats import write_table
     from host.tem import Array, Design, Differencer, Setup
-    from host.tem._design_study import study, write_study
+    from host.tem.publish import study, write_study
 
     check_directory(output, ["design.csv", "report.html"], force=force)
     array = Setup.from_rig(rig).array

@@ -63,7 +63,7 @@ def _save(figure: "Figure", output: Path, notes: list[str]) -> None:
 
 def _labelled(shots: "Responses", label: str | None) -> "Responses":
     """The shots of one line or station; by default of the one with the strongest shot."""
-    from host.tem._decay_plots import no_such_label
+    from host.tem.publish import no_such_label
 
     if label is None:
         label = shots.labels[abs(shots.values).sum(axis=(1, 2)).argmax()]
@@ -99,8 +99,8 @@ def decays(
     force: Force = False,
 ) -> None:
     """Plot decays on logarithmic axes."""
-    from host.decoding._source import find_source
-    from host.tem._decay_plots import decay_figure, shot_panels, sounding_panels
+    from host.decoding import find_source
+    from host.tem.publish import decay_figure, shot_panels, sounding_panels
 
     _check_image(output, force, [file])
     source = find_source(file, None, True, table_options(columns, read_as))
@@ -136,7 +136,7 @@ def profile(
     force: Force = False,
 ) -> None:
     """Plot gradients, fields and invariants along a line, in 15 companded panels."""
-    from host.tem._panels import profile_figure
+    from host.tem.publish import profile_figure
 
     _check_image(output, force, data)
     with progress() as report:
@@ -160,7 +160,7 @@ def map_(
     force: Force = False,
 ) -> None:
     """Map gradients, fields and invariants, in 15 companded panels."""
-    from host.tem._panels import map_figure
+    from host.tem.publish import map_figure
 
     _check_image(output, force, data)
     with progress() as report:

@@ -7,16 +7,21 @@ import polars as pl
 
 from host._progress import Progress
 from host._report import NOT_CLEARANCE, Report, new_figure
+from host._tensors import TENSOR_COLUMNS, UPPER
 from host.formats import write_table
-from host.location._dipole import PARAMETERS, POSITION_COLUMNS, target_table
-from host.location._observations import TENSOR_COLUMNS, UPPER
-from host.location._table import FIELD_COLUMNS
-from host.location.airborne import Flight, FlightFit, fit_flight
-from host.location.airborne._methods import Method, Settings
-from host.location.airborne._scene import Conditions, Scene, simulate_flight
-from host.location.airborne._table import noise_table
-from host.location.airborne.thesis._locate import locate
-from host.location.airborne.thesis._survey import Survey
+from host.location import FIELD_COLUMNS, PARAMETERS, POSITION_COLUMNS, target_table
+from host.location.airborne import (
+    Conditions,
+    Flight,
+    FlightFit,
+    Method,
+    Scene,
+    Settings,
+    fit_flight,
+    noise_table,
+    simulate_flight,
+)
+from host.location.airborne.thesis import Survey, locate
 
 _EASTINGS = {"smooth": 0.0, "rough": 300.0}
 _FOUND_M = 20.0

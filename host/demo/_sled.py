@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 import core_c
 from drivers import load_rig
 from drivers.sim import Motion, PowerLine, Scene, World, racetrack
 from hal import Rig, quaternion_from_euler, quaternion_product
+from host._arrays import Floats
+from host._positioning.coordinates import project, site_at, utm_crs
 from host._progress import Progress, silent
 from host.recording import Session
 from host.simulation import record_simulation
-from host.survey._coordinates import project, site_at, utm_crs
-
-Floats = NDArray[np.float64]
 
 SPEED = 15 / 3.6  # m/s
 SWATH = 4.0  # m

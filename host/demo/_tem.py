@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from drivers import load_rig
+from host._arrays import Floats
 from host._progress import Progress
 from host._report import Report
 from host.demo import _tem_plot as plot
@@ -18,8 +19,7 @@ from host.formats import write_table
 from host.recording import Session
 from host.simulation import record_simulation
 from host.tem import Result, Setup, interpret, read_survey
-from host.tem._array import Floats
-from host.tem._report import add_result, write_tables
+from host.tem.publish import add_result, write_tables
 
 _STEP_S = 1.0
 _SAME_OBJECT = 0.5  # m

@@ -11,10 +11,9 @@ from drivers.sim import Scene, waypoints
 from drivers.sim._tem import OBJECTS
 from drivers.sim._tem_fields import Filters
 from drivers.sim._tem_site import TemObject, TemPhysics
-from host.survey._coordinates import project
-from host.tem import STANDARD_TARGET, Body, Setup, model_shots, spheroid
-from host.tem._array import Floats
-from host.tem._gates import WINDOW
+from host._arrays import Floats
+from host._positioning.coordinates import project
+from host.tem import STANDARD_TARGET, WINDOW, Body, Setup, model_shots, spheroid
 
 SNR_DB = 30.0
 PASS_STACKS, CUED_STACKS = 3, 90

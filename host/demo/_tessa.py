@@ -11,16 +11,12 @@ import polars as pl
 from drivers import load_rig
 from host._progress import Progress
 from host._report import Report
-from host.calibration import Calibration, SpinFit, calibrate_file
-from host.calibration._presentation import add_spin
+from host.calibration import Calibration, SpinFit, add_spin, calibrate_file
 from host.demo._yuma import DWELL_S, SITE, Stop, spin_scene, survey_scene
 from host.formats import write_table
-from host.location import Dipole
-from host.location._dipole import PARAMETERS
+from host.location import PARAMETERS, Dipole
 from host.recording import Session
-from host.reduction import StationSurvey
-from host.reduction._process import reduce_recording, write_results
-from host.reduction._report import add_stages, add_targets
+from host.reduction import StationSurvey, add_stages, add_targets, reduce_recording, write_results
 from host.simulation import record_simulation
 
 _STEP_S = 60.0  # a simulation costs by the step; arrival times stay exact

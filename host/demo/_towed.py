@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from host._arrays import Floats
 from host._progress import Progress
 from host._report import Report
 from host.demo import _sled as truth
-from host.demo._sled import Floats, Site
+from host.demo._sled import Site
 from host.formats import write_table
-from host.location._dipole import PARAMETERS, POSITION_COLUMNS
+from host.location import PARAMETERS, POSITION_COLUMNS
 from host.survey import Recipe, SurveyResult, calibrate_platform, open_survey, process_survey
 
 CLOSE = 0.15  # m, in three dimensions

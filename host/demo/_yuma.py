@@ -3,12 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drivers.sim import Scene, World, waypoints
+from host._arrays import Floats
 from protocols.gps_time import DAY
-
-Floats = NDArray[np.float64]
 
 # Their table 11: north, east, down (m) and induced moment (A·m²). The last is the 60 mm shell.
 _TARGETS = np.array(

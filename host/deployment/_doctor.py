@@ -13,9 +13,7 @@ from typing import Literal
 
 from hal import NO_TIME, Block, Clock, DeviceError, Health, Rig, list_ports
 from hal._settings import read_settings_text
-from host.recording import Session
-from host.recording._header import make_header
-from host.recording._recorder import RecordingSettings, reserve_bytes
+from host.recording import RecordingSettings, Session, make_header, reserve_bytes
 
 _LEAST_LISTEN_S = 2.0
 _FIELD_DAY_H = 10
@@ -43,9 +41,8 @@ class Heard:
 
 def check_settings(session: Session, web: str | None, mqtt: str | None) -> None:
     """Raises what `record` would, or `process` later, without opening any port."""
-    from host.survey._platform import parse_calibration
-    from host.telemetry import Publisher
-    from host.telemetry._settings import MqttSettings
+    from host._magnetometers.platform import parse_calibration
+    from host.telemetry import MqttSettings, Publisher
     from host.web import LiveView
 
     rig = session.rig
@@ -149,7 +146,7 @@ def check_clock(clock: Clock, ahead_s: float | None) -> Finding:
 async def check_broker(url: str, rig: Rig | None) -> Finding:
     """Logs in, and publishes nothing."""
     from hal._mqtt import Broker, on_own_loop
-    from host.telemetry._settings import MqttSettings
+    from host.telemetry import MqttSettings
 
     broker = rig.section("mqtt", MqttSettings).broker(url, rig) if rig else Broker(url)
 

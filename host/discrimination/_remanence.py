@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hal import InputError
-
-Floats = NDArray[np.float64]
+from host._arrays import Floats
 
 _AMPS_PER_METRE_PER_NT = 1e-9 / (4e-7 * math.pi)
 _DRAWS = 400

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from host._arrays import Floats
 from host._report import NOT_CLEARANCE, Report, new_figure
-from host.discrimination._remanence import Floats, Ordnance, along_and_across
+from host.discrimination._remanence import Ordnance, along_and_across
 from host.discrimination._roc import Roc
-from host.location._dipole import MOMENT_COLUMNS
-from host.location._table import columns_of
+from host.location import MOMENT_COLUMNS, columns_of
 
 NO_VERDICT = (
     "This is an order of digging, never a verdict that an object is safe: ordnance that was "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from host.discrimination._remanence import Floats
+from host._arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from hal import InputError
+from host._arrays import Floats
 from host._errors import naming
-from host.discrimination._remanence import Floats, Ordnance, least_remanence
+from host.discrimination._remanence import Ordnance, least_remanence
 from host.discrimination._roc import Roc
 from host.formats import TableOptions, read_table
-from host.location._dipole import MOMENT_COLUMNS
-from host.location._table import columns_of
+from host.location import MOMENT_COLUMNS, columns_of
 
 PLACE = ("north", "east")
 _SIGMAS = [f"sigma_{name}" for name in MOMENT_COLUMNS]

@@ -1,11 +1,14 @@
 """Tables and vendors' logs: the one place where files from outside become arrays."""
 
+from host.formats._columns import parse_heading as parse_heading
 from host.formats._log import Log, read_log
-from host.formats._maps import write_geotiff
+from host.formats._maps import write_geotiff, write_surfer_grid as write_surfer_grid
 from host.formats._options import TableOptions
+from host.formats._points import write_geojson as write_geojson, write_kml as write_kml
 from host.formats._table import read_table, table_columns
 from host.formats._text import read_text
 from host.formats._write import write_table
+from host.formats._xyz_writer import write_xyz as write_xyz
 
 __all__ = [
     "Log",

@@ -7,10 +7,10 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
 
 from hal import Block, MagstackError
+from host._tasks import running
 from host.live._batches import Blocks, batched
 from host.live._navigator import Navigator
 from host.live._status import Json
-from host.live._tasks import running
 from host.recording import Mark, Session
 
 _TICK_S = 0.2

@@ -9,11 +9,11 @@ import numpy as np
 from drivers._gnss_decoder import _STATES
 from drivers.gnss import one_per_epoch
 from hal import Block, Device, Rig, euler_from_quaternion, quaternion_from_euler, quaternion_product
+from host._positioning.coordinates import project
+from host._positioning.navigation import Navigation, directions
+from host._positioning.placing import Placement, place_degrees
+from host._positioning.series import Series
 from host.live._recent import Recent
-from host.survey._coordinates import project
-from host.survey._navigation import Navigation, _directions
-from host.survey._placing import Placement, place_degrees
-from host.survey._series import Series
 
 _REMEMBERED_S = 6.0
 _FRESH_S = 2.5
@@ -120,12 +120,12 @@ class Navigator:
         site, headings, tilt = self.placement.site, {}, None
         if compass := self._first_fresh(self._compasses, now_ns):
             time_ns, angles = compass.rows
-            headings["two antennas"] = _directions(time_ns, angles[:, 0] - site.convergence)
+            headings["two antennas"] = directions(time_ns, angles[:, 0] - site.convergence)
         if imu := self._first_fresh(self._imus, now_ns):
             time_ns, angles = imu.rows
             tilt = Series.of(time_ns, angles[:, :2])
             if not compass:
-                headings["IMU"] = _directions(time_ns, angles[:, 2] + site.field_direction[1])
+                headings["IMU"] = directions(time_ns, angles[:, 2] + site.field_direction[1])
         headings["course"] = receiver.course.series()
         antenna = receiver.track.series()
         return Navigation(self.placement, antenna, np.array(device.lever_arm), headings, tilt)

@@ -1,12 +1,9 @@
 """The last few seconds of a stream."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from host.survey._series import Series
-
-Floats = NDArray[np.float64]
-Times = NDArray[np.int64]
+from host._arrays import Floats, Times
+from host._positioning.series import Series
 
 _STEP_BACK_NS = 10**9
 _MOST_VALUES = 500_000

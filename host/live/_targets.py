@@ -3,12 +3,11 @@
 import numpy as np
 
 from hal import Block, Rig, quaternion_from_euler, quaternion_product, rotation_matrix
+from host._arrays import Floats, Times
+from host._positioning.coordinates import WGS84, project
 from host.live._navigator import Navigator
-from host.live._recent import Floats, Times
 from host.live._status import Json
-from host.survey._coordinates import WGS84, project
-from host.tem import LiveTracker
-from host.tem._setup import Setup
+from host.tem import LiveTracker, Setup
 
 
 class Targets:

@@ -4,9 +4,10 @@ from typing import Literal
 
 import numpy as np
 
+from host._arrays import Floats
 from host.location._model import Model
 from host.location._noise import like_channels
-from host.location._observations import Floats, Observations
+from host.location._observations import Observations
 from host.location._solver import Solution, inverse, refine
 
 Background = Literal["none", "constant", "plane", "auto"]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from host.location._observations import Floats
+from host._arrays import Floats
 
 if TYPE_CHECKING:
     import polars as pl

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hal import InputError
+from host._arrays import Floats
 from host.location._background import Background, drop_idle, patterns, without_background
 from host.location._dipole import Dipole, local_misfit
 from host.location._model import Model
 from host.location._noise import serial_inflation
-from host.location._observations import Floats, Observations
+from host.location._observations import Observations
 from host.location._search import Search, significance
 from host.location._solver import Solution, inverse, refine
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import core_c
+from host._arrays import Floats
 from host.location._noise import Noise, Signal, like_channels, reestimate, reseeded
-from host.location._observations import Floats, Observations
+from host.location._observations import Observations
 from host.location._solver import Problem, Solution, orthonormal, projector
 
 _FARTHEST = 100.0  # sizes of the survey; a source beyond that cannot be told from a uniform field

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from host.location._observations import Floats
+from host._arrays import Floats
 
 _POOLING = 10.0  # degrees of freedom at which a channel's noise is half its own, half its group's
 _QUIETEST = 1e-16  # relative variance; keeps exact data from dividing by zero

@@ -5,16 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 import core_c
 from hal import InputError
-
-Floats = NDArray[np.float64]
-
-TENSOR_COLUMNS = ("gxx", "gxy", "gxz", "gyy", "gyz", "gzz")
-UPPER = np.triu_indices(3)
-"""Takes a 3 x 3 tensor to `TENSOR_COLUMNS`."""
+from host._arrays import Floats
+from host._tensors import UPPER
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from host._arrays import Floats
 from host.location._model import Model
 from host.location._noise import serial_inflation
-from host.location._observations import Floats
 from host.location._solver import Problem, Solution, costs_at, inverse, refine
 
 _CORNERS = np.array(list(itertools.product((1.0, -1.0), repeat=3))) / np.sqrt(3)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import core_c
-from host.location._observations import Floats
+from host._arrays import Floats
 
 _RIDGE = 1e-12  # keeps normal equations solvable where a component of a moment leaves no trace
 

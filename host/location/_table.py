@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats
 from host._progress import Progress, silent
+from host._tensors import TENSOR_COLUMNS
 from host.location._background import Background
 from host.location._dipole import POSITION_COLUMNS, Dipole, target_table
 from host.location._fit import fit_dipoles
-from host.location._observations import TENSOR_COLUMNS, Floats, Observations
+from host.location._observations import Observations
 
 if TYPE_CHECKING:
     import polars as pl

@@ -10,8 +10,7 @@ import polars as pl
 
 from hal import InputError
 from host._errors import naming
-from host.formats import TableOptions, read_table
-from host.formats._columns import parse_heading
+from host.formats import TableOptions, parse_heading, read_table
 from host.mains._hum import Hum, fit_hum
 
 _RATE_TOLERANCE = 0.01

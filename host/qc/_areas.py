@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats, Mask
 from host.formats import read_text
 from host.qc._plan import Place, on_map
-from host.survey._line import Floats, Mask
 
 Polygon = list[Floats]
 """Rings (n, 2) of north and east: the outline, then any holes."""

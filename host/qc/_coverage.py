@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from hal import InputError
+from host._arrays import Floats, Mask
 from host._checks import Check
+from host._positioning.coordinates import WGS84, project
 from host._report import new_figure
 from host.qc._areas import Polygon, inside, polygons
 from host.qc._outcome import Outcome, not_run
 from host.qc._plan import Coverage
 from host.qc._tracks import Tracks
-from host.survey._coordinates import WGS84, project
-from host.survey._line import Floats, Mask
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats
 from host._errors import naming
+from host._magnetometers.samples import magnetometers
 from host._progress import Progress
 from host.formats import TableOptions
 from host.qc._fixes import FixTally
@@ -20,12 +22,18 @@ from host.qc._static import STILL, Still, read_still
 from host.qc._tem import Shots, read_shots
 from host.qc._tracks import Tracks
 from host.recording import Recording, is_recording, open_recording
-from host.survey import Line, Navigation, Recipe, Survey, open_survey
-from host.survey._from_recording import _ppk_fixes
-from host.survey._intake import _with_missing_flagged
-from host.survey._lag import shifted
-from host.survey._line import LEFT_OUT, Flag, Floats
-from host.survey._samples import magnetometers
+from host.survey import (
+    LEFT_OUT,
+    Flag,
+    Line,
+    Navigation,
+    Recipe,
+    Survey,
+    open_survey,
+    ppk_fixes,
+    shifted,
+    with_missing_flagged,
+)
 
 
 @dataclass
@@ -86,7 +94,7 @@ class Day:
 
     def _recording(self, recording: Recording, progress: Progress) -> list[str]:
         runs, warnings = find_runs(recording), [*recording.damage, *recording.notes]
-        kinds, fixes = {run.kind for run in runs}, _ppk_fixes(self.recipe)
+        kinds, fixes = {run.kind for run in runs}, ppk_fixes(self.recipe)
         magnetic = any(magnetometers(recording, "rover"))
         warnings += [
             f"{name} gave no samples"
@@ -124,7 +132,7 @@ class Day:
         passes = [Pass(run, survey) for run in runs or () if run.kind in ("strip", "repeat")]
         before = self.tracks.count
         for given in survey.lines:
-            line = _with_missing_flagged(given)
+            line = with_missing_flagged(given)
             if runs is None and "quality" in line.extra:
                 self.fixes.add_readings(line)
             line = line.take(line.flags & (LEFT_OUT & ~Flag.TURN).value == 0)

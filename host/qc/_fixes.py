@@ -6,13 +6,13 @@ import numpy as np
 
 from drivers.gnss import one_per_epoch
 from hal import Block
+from host._arrays import Floats
 from host._checks import Check
 from host.qc._outcome import Outcome, not_run
 from host.qc._plan import Fix, Position, on_map
 from host.qc._runs import Run
 from host.recording import Recording
 from host.survey import Line
-from host.survey._line import Floats
 
 _MISSED = 1.5  # usual intervals
 _STARTING_NS = 2 * 10**9  # that a receiver may take to be heard, or to be heard last

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from hal import InputError, Settings, read_toml, validate
-from host.survey._coordinates import project
-from host.survey._line import Floats
+from host._arrays import Floats
+from host._positioning.coordinates import project
 
 _VERSION = 1
 Percent = Annotated[float, Field(ge=0, le=100)]

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from host._arrays import Floats
 from host._checks import Check
 from host._report import new_figure
 from host.qc._day import Pass
 from host.qc._outcome import Outcome, not_run
 from host.qc._plan import Repeat
-from host.survey._lag import _peaks
-from host.survey._line import Floats
+from host.survey import peak_places
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -128,7 +128,7 @@ def _aligned(out: _Profile, back: _Profile) -> _Comparison | None:
         return None
     reach = int(min(2 * _LONGEST_LAG / _STEP, len(along) / 2))
     likeness = correlate(first, second)[len(along) - 1 - reach : len(along) + reach]
-    shift = float(_peaks(likeness[None], _STEP * np.arange(-reach, reach + 1.0))[0])
+    shift = float(peak_places(likeness[None], _STEP * np.arange(-reach, reach + 1.0))[0])
     heights = np.ptp(first), np.ptp(second)
     return _Comparison(
         lag=shift / 2,

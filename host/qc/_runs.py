@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from host._arrays import Mask
 from host.recording import Recording
-from host.survey._line import Mask
 
 SURVEY = "survey"
 KINDS = ("background", "function", "operator", "cable", "control", "strip", "repeat")

@@ -13,7 +13,7 @@ from host.qc._day import Day
 from host.qc._outcome import Outcome, not_run
 from host.qc._plan import Seeds, on_map
 from host.qc._runs import SURVEY, within
-from host.survey._pipeline import find_targets
+from host.survey import find_targets
 
 _COLUMNS = ("north", "east", "down", "moment", "misfit")
 _FURTHEST = 3.0  # times the limit; a target further off is another object's

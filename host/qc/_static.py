@@ -7,20 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from host._arrays import Floats
 from host._checks import Check
+from host._magnetometers.channels import find_channels
+from host._magnetometers.platform import PlatformCalibration
+from host._magnetometers.streams import open_streams
+from host._positioning.series import Series
 from host._report import new_figure
+from host._statistics import spread
 from host.qc._outcome import Outcome, References, not_run
 from host.qc._plan import Cable, StaticResponse
 from host.qc._runs import Run
 from host.recording import Recording
-from host.survey import Recipe
-from host.survey._diurnal import read_base, recorded_base
-from host.survey._from_recording import _calibration, _channels
-from host.survey._line import Floats
-from host.survey._platform import PlatformCalibration
-from host.survey._series import Series
-from host.survey._statistics import spread
-from host.survey._streams import open_streams
+from host.survey import Recipe, chosen_calibration, read_base, recorded_base
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,11 +51,11 @@ class Still:
 
 
 def read_still(recording: Recording, runs: list[Run], recipe: Recipe) -> list[Still]:
-    calibration = _calibration(recording, recipe)
+    calibration = chosen_calibration(recording, recipe)
     if isinstance(calibration, PlatformCalibration):
         calibration = None  # its terms need a heading, and change nothing while standing
     streams = open_streams(recording, None, calibration)
-    channels, separation = _channels(streams, recipe.instrument.quantity)
+    channels, separation = find_channels(streams, recipe.instrument.quantity)
     given = recipe.diurnal.base
     base = None if separation else read_base(given) if given else recorded_base(recording, "base")
     found = []

@@ -3,14 +3,14 @@
 import numpy as np
 
 from core_c import dipole_field
+from host._arrays import Floats
 from host._checks import Check
+from host._positioning.coordinates import unit_vector
 from host.qc._day import Day, Pass
 from host.qc._outcome import Outcome, References, not_run
 from host.qc._plan import Item, Strip, on_map
 from host.qc._static import changes
 from host.qc._tem import strip_checks
-from host.survey._coordinates import unit_vector
-from host.survey._line import Floats
 
 _SEARCH = 1.0  # m around an item's place
 _WINDOW = 2.5  # times the item's distance below the sensor

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from host._arrays import Floats, Mask
 from host._checks import Check
 from host._progress import Progress
 from host.qc._outcome import Outcome, References, not_run
@@ -15,11 +16,17 @@ from host.qc._runs import SURVEY, Run, within
 from host.qc._static import changes, uncompared
 from host.recording import Mark, Recording
 from host.survey import Line
-from host.survey._line import Floats, Mask
-from host.tem import Responses, Setup, Survey, Target, interpret, subtract_background
-from host.tem._array import AXES
-from host.tem._recorded import read_recording
-from host.tem._survey import _after_balancing
+from host.tem import (
+    AXES,
+    Responses,
+    Setup,
+    Survey,
+    Target,
+    after_balancing,
+    interpret,
+    read_recording,
+    subtract_background,
+)
 
 _USUAL_CURRENT = 0.8  # of what the rig asks for
 _SEARCH = 1.0  # m around an item's place
@@ -83,7 +90,7 @@ def read_shots(recording: Recording, runs: list[Run], crs: str | None, progress:
     read = read_recording(recording, setup, crs=crs, base_hz=None, progress=progress, marks=marks)
     asked = [d.settings.get("current") for d in recording.rig.devices.values()]
     current = next(filter(None, asked), None)
-    setup = _after_balancing(setup, [read.balance])
+    setup = after_balancing(setup, [read.balance])
     return Shots(setup, read.shots, runs, read.crs, current, read.notes)
 
 

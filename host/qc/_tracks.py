@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from host._arrays import Floats
 from host._checks import Check
 from host.qc._outcome import Outcome, not_run
 from host.qc._plan import Plan
 from host.survey import Line
-from host.survey._line import Floats
 
 _POINTS_PER_SPACING = 6
 _SPEED_BASE_S = 1.0

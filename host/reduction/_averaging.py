@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from host._arrays import Floats
 from host._statistics import MAD_TO_SIGMA
 from host.calibration import DeviceCalibration
 from host.reduction._pairs import Pairs
-from host.reduction._samples import Floats
 
 _SPIKE_SIGMAS = 5.0
 

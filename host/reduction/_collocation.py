@@ -1,25 +1,16 @@
 """Moving each pair's gradients from its own midpoint to a point that all pairs share."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
-from host.reduction._samples import Floats
+from core_c import Grid
+from host._arrays import Floats
 
 _SAME_PLACE = 0.02  # m; repeats closer than this are averaged
 _ALL_AT_ONCE = 600  # stations; beyond this each point is interpolated from its neighbours
 _NEIGHBOURS = 40
 _CELLS_PER_STATION = 5
 _MAX_CELLS = 200  # along a grid's longer side
-
-
-@dataclass(frozen=True)
-class Grid:
-    north: Floats  # of each row's middle, m
-    east: Floats
-    cell: float
-    values: Floats
 
 
 def interpolate(places: Floats, values: Floats, wanted: Floats) -> Floats:
@@ -75,4 +66,4 @@ def resample(places: Floats, values: Floats) -> Grid:
     inside = covered(places, nodes, cell)
     surface = np.full(inside.shape + values.shape[1:], np.nan)
     surface[inside] = interpolate(places, values, nodes[inside])
-    return Grid(north, east, cell, surface)
+    return Grid(surface, north, east, cell)

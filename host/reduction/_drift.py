@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from host.reduction._samples import Floats
+from host._arrays import Floats
 
 _MIN_WARMING = 0.5  # °C between visits; with less, the rate per degree is mostly noise
 _MAX_OVERSHOOT = 1.0  # of the change between two visits

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from core_c import Grid
+from host._arrays import Floats
 from host._report import new_figure
-from host.reduction._collocation import Grid, resample
-from host.reduction._samples import Floats
+from host.reduction._collocation import resample
 from host.reduction._stations import StationSurvey
 
 if TYPE_CHECKING:

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hal import Device, InputError, Rig
+from host._arrays import Floats
+from host._vectors.recorded import vector_devices
+from host._vectors.rigs import table_device
+from host._vectors.sphere import evenly
 from host.calibration import Calibration, DeviceCalibration, Layout
-from host.calibration._recorded import vector_devices
-from host.calibration._rigs import table_device
-from host.calibration._sphere import evenly
-from host.reduction._samples import Floats, tensor_obstacle
+from host.reduction._samples import tensor_obstacle
 
 if TYPE_CHECKING:
     from host.recording import Recording

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hal import Block, Device, InputError, quaternion_from_euler, rotation_matrix
-from host.calibration._channels import block_temperatures
-from host.calibration._dynamics import Corrector
-from host.calibration._model import Dynamics
-from host.calibration._recorded import steady
+from host._vectors.channels import block_temperatures
+from host._vectors.dynamics import Corrector
+from host._vectors.recorded import steady
+from host._vectors.responses import Dynamics
 from host.reduction._averaging import Occupation
 
 if TYPE_CHECKING:

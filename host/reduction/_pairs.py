@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core_c import array_tensor
-from host.reduction._samples import Floats
+from host._arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from core_c import invariants
+from core_c import Grid, invariants
 from host._errors import naming
-from host._outputs import check_directory
+from host._outputs import check_directory, staged
 from host._progress import Progress, silent
 from host._report import Report
+from host._tensors import tensor_columns
 from host.calibration import Calibration, DeviceCalibration, Layout
 from host.location import target_table
 from host.reduction._collocation import resample
 from host.reduction._matching import mismatches, recorded_device
 from host.reduction._occupations import read_occupations
 from host.reduction._report import add_stages, add_targets
-from host.reduction._samples import tensor_columns
 from host.reduction._stations import StationSurvey, reduce_stations
 
 if TYPE_CHECKING:
@@ -45,13 +45,21 @@ def process_stations(
     if isinstance(calibration, Path):
         calibration = Calibration.load(calibration)
     survey = reduce_recording(path, calibration, device, progress)
+    save_stations(survey, path, output_dir, force=force, progress=progress)
+    return survey
+
+
+def save_stations(
+    survey: StationSurvey, source: Path, output_dir: Path, *, force: bool, progress: Progress
+) -> None:
+    check_directory(output_dir, _OUTPUTS, force=force, inputs=[source])
     progress("Writing the report", 0.0)
-    write_results(survey, output_dir)
-    report = Report(f"Station survey {path.name}")
+    report = Report(f"Station survey {source.name}")
     add_targets(report, survey)
     add_stages(report, survey)
-    report.write(output_dir / "report.html")
-    return survey
+    with staged(output_dir, _OUTPUTS) as folder:
+        write_results(survey, folder)
+        report.write(folder / "report.html")
 
 
 def reduce_recording(
@@ -82,9 +90,9 @@ def write_results(survey: StationSurvey, output_dir: Path) -> None:
     """All but the report."""
     from host.formats import write_geotiff, write_table
 
-    write_table(_readings(survey), output_dir / "readings.csv")
+    write_table(station_table(survey), output_dir / "readings.csv")
     write_table(target_table(survey.fit.dipoles), output_dir / "targets.csv")
-    grid = resample(survey.places, survey.collocated[:, 2, 2])
+    grid = station_grid(survey)
     write_geotiff(
         output_dir / "grid.tif",
         grid.values,
@@ -95,7 +103,12 @@ def write_results(survey: StationSurvey, output_dir: Path) -> None:
     )
 
 
-def _readings(survey: StationSurvey) -> pl.DataFrame:
+def station_grid(survey: StationSurvey) -> Grid:
+    """The vertical gradient, in nT/m."""
+    return resample(survey.places, survey.collocated[:, 2, 2])
+
+
+def station_table(survey: StationSurvey) -> pl.DataFrame:
     import polars as pl
 
     stations, rotated = survey.stations, survey.by_rotation

@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hal import InputError, Rig
+from host._arrays import Floats
 from host._errors import naming
 from host._progress import Progress, silent
+from host._vectors.channels import block_temperatures
+from host._vectors.dynamics import corrected
+from host._vectors.tables import read_vector_table
 from host.calibration import Calibration, DeviceCalibration
-from host.calibration._channels import block_temperatures
-from host.calibration._dynamics import corrected
-from host.calibration._tables import read_vector_table
 from host.reduction._matching import matched, mismatches, recorded_device
-from host.reduction._samples import Floats, reduce_block, reduce_samples
+from host.reduction._samples import reduce_block, reduce_samples
 
 if TYPE_CHECKING:
     import polars as pl

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from host._arrays import Floats
 from host._report import NOT_CLEARANCE, Report
 from host.reduction._figures import drift_plot, stage_maps, target_map
-from host.reduction._samples import Floats
 from host.reduction._stations import StationSurvey
 
 

@@ -1,28 +1,14 @@
 """Each sample by itself: calibrated fields, and the tensor of an array."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from core_c import array_tensor
 from hal import Block
+from host._arrays import Floats
+from host._tensors import tensor_columns
+from host._vectors.channels import axis_names, block_temperatures
 from host.calibration import DeviceCalibration
-from host.calibration._channels import axis_names, block_temperatures
-
-Floats = NDArray[np.float64]
-
-_COMPONENTS = {
-    "gxx": (0, 0),
-    "gxy": (0, 1),
-    "gxz": (0, 2),
-    "gyy": (1, 1),
-    "gyz": (1, 2),
-    "gzz": (2, 2),
-}
-
-
-def tensor_columns(tensor: Floats) -> dict[str, Floats]:
-    """The upper triangle of tensors (n, 3, 3), by column name."""
-    return {name: tensor[:, row, column] for name, (row, column) in _COMPONENTS.items()}
 
 
 def tensor_obstacle(calibration: DeviceCalibration) -> str | None:

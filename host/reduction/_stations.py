@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from core_c import dipole_field
 from hal import InputError, quaternion_from_euler, rotation_matrix
+from host._arrays import Floats
 from host.calibration import DeviceCalibration
 from host.location import DipoleFit, Observations, fit_dipoles
 from host.reduction._averaging import Occupation, average
 from host.reduction._collocation import collocate, covered
 from host.reduction._drift import base_weights, leakage_patterns
 from host.reduction._pairs import Pairs
-from host.reduction._samples import Floats, tensor_obstacle
+from host.reduction._samples import tensor_obstacle
 
 MAX_STATIONS = 5000
 MAX_DIPOLES = 30

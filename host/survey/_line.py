@@ -10,11 +10,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from host.survey._series import Series
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+from host._arrays import Floats, Indices, Mask
+from host._positioning.series import Series
 
 
 class Flag(IntFlag):
@@ -32,6 +29,15 @@ class Flag(IntFlag):
 
 
 LEFT_OUT = Flag.TURN | Flag.NO_POSITION | Flag.STRAY_POSITION | Flag.NO_VALUE | Flag.NO_BASE
+FLAG_LABELS = {
+    Flag.GAP: "Gaps within lines",
+    Flag.SPIKE: "Spikes replaced",
+    Flag.TURN: "Left out: in turns",
+    Flag.NO_POSITION: "Left out: no position",
+    Flag.STRAY_POSITION: "Left out: stray position",
+    Flag.NO_VALUE: "Left out: no value",
+    Flag.NO_BASE: "Left out: outside the base station's record",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +47,8 @@ class Line:
     `north` and `east` are metres on the map. `height` is that of the sensor (the lower one of a
     gradiometer) above the ground, in metres. `raw` is as measured and `value` as corrected so
     far, in nT or nT/m. `time_ns` is UTC. `extra` columns pass through to the readings table, and
-    must be the same for every line, as must the presence of `time_ns`.
+    must be the same for every line, as must the presence of `time_ns`; among them `elevation` is
+    the sensor's height above a datum. `part` counts the files or sheets of one survey.
     """
 
     number: int | str
@@ -53,6 +60,7 @@ class Line:
     flags: NDArray[np.uint8]
     time_ns: NDArray[np.int64] | None = None
     sensor: int = 1
+    part: int = 0
     extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -113,3 +121,8 @@ class Survey:
     @property
     def unit(self) -> str:
         return {"field": "nT", "gradient": "nT/m", None: "file's unit"}[self.quantity]
+
+
+def with_missing_flagged(line: Line) -> Line:
+    unplaced = ~np.isfinite(line.north + line.east + line.height)
+    return line.flagged(unplaced, Flag.NO_POSITION).flagged(~np.isfinite(line.value), Flag.NO_VALUE)

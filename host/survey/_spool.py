@@ -1,15 +1,17 @@
 """Scratch storage, so that a survey of any length is processed in bounded memory."""
 
 import pickle
+import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
 import numpy as np
 
-from host.survey._line import Floats, Line
+from host._arrays import Floats
+from host.survey._line import Line
 
 _SCRATCH_IN_MEMORY = 16 << 20  # bytes
 _RUN = 128
@@ -20,12 +22,20 @@ NORTH, EAST, HEIGHT, VALUE, RAW = range(5)
 _COLUMNS = 5
 
 
-@contextmanager
-def scratch_file(output: Path) -> Iterator[IO[bytes]]:
-    """A nameless file on the output's disk: the system's temporary folder may be in memory."""
-    folder = next(path for path in (output, *output.absolute().parents) if path.is_dir())
-    with SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=str(folder)) as file:
-        yield file
+class Scratch:
+    """Nameless files that last as long as this does.
+
+    They lie on the disk of `near`, if it is given: the system's temporary folder may be in memory.
+    """
+
+    def __init__(self, near: Path | None = None) -> None:
+        folders = (near, *near.absolute().parents) if near else ()
+        self._folder = next((str(path) for path in folders if path.is_dir()), None)
+        self._files = ExitStack()
+        weakref.finalize(self, self._files.close)
+
+    def file(self) -> IO[bytes]:
+        return self._files.enter_context(SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=self._folder))
 
 
 class LineSpool:

@@ -7,8 +7,7 @@ from importlib.metadata import version
 
 from hal import NO_TIME, Block, Chunk, Rig
 from hal._relayed import Relayed
-from host.live._batches import batched
-from host.live._status import Json, encode, note_of
+from host.live import Json, batched, encode, note_of
 from host.recording import Event, Mark
 from host.telemetry._outbox import Message
 from host.telemetry._settings import MqttSettings

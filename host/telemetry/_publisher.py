@@ -15,16 +15,15 @@ import aiomqtt
 from hal import MagstackError
 from hal._mqtt import on_own_loop
 from hal._relayed import Relayed
-from host.live._orders import Orders, parse_json
-from host.live._status import Json, status_of
-from host.live._tasks import running
+from host._tasks import running
+from host.live import Json, Orders, parse_json, status_of
 from host.recording import Event, Mark, Session
 from host.telemetry._messages import Messages
 from host.telemetry._outbox import Message, Outbox
 from host.telemetry._settings import MqttSettings
 
 if TYPE_CHECKING:
-    from host.live._follower import Follower
+    from host.live import Follower
 
 _RETRY_S = 0.5
 _IDLE_S = 0.05
@@ -73,7 +72,7 @@ class Publisher:
         async with contextlib.AsyncExitStack() as stack:
             stack.callback(self._queue.close)
             if any(device.driver == "tem_receiver" for device in session.rig.devices.values()):
-                from host.live._follower import following
+                from host.live import following
 
                 self._follower = await stack.enter_async_context(following(session))
             self._linking = await stack.enter_async_context(running(self._keep_linked()))

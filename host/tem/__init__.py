@@ -1,21 +1,24 @@
 """Time-domain electromagnetics: stacking, dipole tracking, inversion and ranking."""
 
-from host.tem._array import Array
-from host.tem._background import subtract_background
-from host.tem._design import Design
-from host.tem._gates import Gates, Gating
-from host.tem._gradients import Differencer
-from host.tem._interpretation import Result, interpret
-from host.tem._inversion import invert
-from host.tem._library import Library
-from host.tem._live import LiveTracker
-from host.tem._modelling import Body, model_shots
-from host.tem._polarizability import STANDARD_TARGET, Decay, Waveform, spheroid
-from host.tem._responses import Responses
-from host.tem._setup import Setup
-from host.tem._survey import Survey, read_survey
-from host.tem._target import Target
-from host.tem._tracking import Fixes, Track, Tracker
+from host.tem.array._gates import WINDOW as WINDOW, Gates, Gating
+from host.tem.array._geometry import AXES as AXES, Array
+from host.tem.array._gradients import Differencer
+from host.tem.array._polarizability import STANDARD_TARGET, Decay, Waveform, spheroid
+from host.tem.array._setup import Setup
+from host.tem.classification._interpretation import Result, interpret, track_passes as track_passes
+from host.tem.classification._library import Library, Measured as Measured
+from host.tem.classification._ranking import rank_curves as rank_curves
+from host.tem.inversion._design import PROFILE as PROFILE, Design
+from host.tem.inversion._inversion import invert
+from host.tem.inversion._live import LiveTracker
+from host.tem.inversion._target import Target
+from host.tem.inversion._tracking import Fixes, Track, Tracker
+from host.tem.shots._background import subtract_background
+from host.tem.shots._modelling import Body, model_shots, with_noise as with_noise
+from host.tem.shots._recorded import read_recording as read_recording
+from host.tem.shots._responses import Responses
+from host.tem.shots._shot_table import shot_tables as shot_tables
+from host.tem.shots._survey import Survey, after_balancing as after_balancing, read_survey
 
 __all__ = [
     "STANDARD_TARGET",

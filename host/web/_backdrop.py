@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal import InputError
-from host.live._status import Json
+from host.live import Json
 from host.web._geojson import read_shapes
 
 _LONGEST_SIDE = 2048

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats
+from host._positioning.coordinates import WGS84, known_crs, project
 from host.formats import read_text
-from host.live._recent import Floats
-from host.survey._coordinates import WGS84, known_crs, project
 
 _MOST_BYTES = 20_000_000
 _MOST_POINTS = 100_000

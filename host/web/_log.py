@@ -3,8 +3,7 @@
 from collections import deque
 
 from hal import Block
-from host.live._follower import Tick
-from host.live._status import Json, note_of
+from host.live import Json, Tick, note_of
 from host.recording import Event, Mark, Session
 
 _REMEMBERED = 200

@@ -8,10 +8,9 @@ import numpy as np
 
 from hal import InputError, validate
 from hal._settings import read_settings_text
-from host.live._follower import Follower, Tick
-from host.live._status import Json
+from host._magnetometers.platform import parse_calibration
+from host.live import Follower, Json, Tick
 from host.recording import Replay, Session
-from host.survey._platform import parse_calibration
 from host.web._backdrop import Backdrop
 from host.web._geojson import Shape, read_shapes
 from host.web._painter import Painter

@@ -6,14 +6,13 @@ from collections import defaultdict, deque
 import numpy as np
 
 from hal import Block, Device, InputError, Rig, euler_from_quaternion, rotation_matrix
+from host._arrays import Floats, Times
+from host._magnetometers.channels import Channel, find_channels
+from host._magnetometers.platform import PlatformCalibration
+from host._magnetometers.streams import Samples, Stream, calibrated
+from host._positioning.navigation import Navigation
 from host.calibration import Calibration, Corrector
-from host.live._follower import Tick
-from host.live._navigator import Navigator
-from host.live._recent import Floats, Recent, Times
-from host.survey._from_recording import _Channel, _channels
-from host.survey._navigation import Navigation
-from host.survey._platform import PlatformCalibration
-from host.survey._streams import Samples, Stream, calibrated
+from host.live import Navigator, Recent, Tick
 from host.web._tiles import Tiles
 
 _STEP_NS = 20_000_000
@@ -47,7 +46,7 @@ class Painter:
         self._receiver: Device | None = None
         self._imus: set[str] = set()
         self._correctors: dict[str, Corrector] = {}
-        self._channels: list[_Channel] = []
+        self._channels: list[Channel] = []
         self._separation: float | None = None
         self._earlier: defaultdict[int, deque[Floats]] = defaultdict(
             lambda: deque(maxlen=_BACKGROUND_POINTS)
@@ -102,7 +101,7 @@ class Painter:
             return None
         if device.name not in self._streams:
             self._streams[device.name] = Stream(device, block.kind, iter([block]), convert)
-            self._channels, self._separation = _channels(list(self._streams.values()), None)
+            self._channels, self._separation = find_channels(list(self._streams.values()), None)
             self._earlier.clear()
         return self._fields[device.name].add(block.time_ns, fields, now_ns)
 

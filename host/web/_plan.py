@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from host.live._status import Json
+from host.live import Json
 from host.web._geojson import Shape
 from host.web._settings import PlanSettings
 

@@ -16,12 +16,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from hal import InputError, MagstackError, Rig
-from host.live._follower import Tick, following
-from host.live._orders import MAX_ORDER_BYTES, Orders, parse_json
-from host.live._status import Json, encode, status_of
-from host.live._tasks import running
-from host.recording import Replay, Session
-from host.recording._recorder import RecordingSettings
+from host._tasks import running
+from host.live import MAX_ORDER_BYTES, Json, Orders, Tick, encode, following, parse_json, status_of
+from host.recording import RecordingSettings, Replay, Session
 from host.web._access import Access
 from host.web._log import Log
 from host.web._map import Files, Map

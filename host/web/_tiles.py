@@ -7,8 +7,8 @@ from collections import OrderedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from host.live._recent import Floats
-from host.live._status import Json
+from host._arrays import Floats
+from host.live import Json
 
 SIDE = 64
 LINEAR, STEPS = 0.1, 10.0

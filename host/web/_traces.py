@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal import Block, euler_from_quaternion
-from host.live._follower import Tick
-from host.live._recent import Floats, Recent, Times
-from host.live._status import Json
+from host._arrays import Floats, Times
+from host.live import Json, Recent, Tick
 
 SPAN_S = 30.0
 _BINS = 300

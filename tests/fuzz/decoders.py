@@ -8,8 +8,7 @@ from functools import cache
 
 from drivers import find_driver
 from drivers._link import LinkDriver
-from protocols import _tio as tio
-from protocols import link
+from protocols import _tio as tio, link
 from tests.drivers import layouts
 from tests.drivers.helpers import Run, assert_same, by_kind
 from tests.fuzz.mutations import mutated, scrambled

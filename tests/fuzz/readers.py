@@ -11,12 +11,12 @@ from pathlib import Path
 from drivers import load_rig
 from hal import InputError
 from host.calibration import Calibration
+from host.cli._describe import describe
 from host.decoding import open_source
-from host.decoding._describe import describe
 from host.formats import read_table
 from host.recording._scan import Intact, scan
 from host.survey._recipe import Recipe
-from host.tem._library import Library
+from host.tem.classification._library import Library
 from tests.fuzz.mutations import mutated, scrambled
 
 _ROOT = Path(__file__).parents[2]
@@ -50,7 +50,7 @@ READERS = {
     "rig": (load_rig, "tests/hal/stored/*.toml"),
     "calibration": (Calibration.load, "tests/host/calibration/stored/*.json"),
     "recipe": (Recipe.load, Recipe().to_toml().encode()),
-    "library": (Library.load, "host/tem/library.json"),
+    "library": (Library.load, "host/tem/classification/library.json"),
 }
 
 

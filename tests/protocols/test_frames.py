@@ -3,8 +3,7 @@ import zlib
 import construct as c
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from protocols._frames import FrameReader, column, frame_dtype
 

@@ -2,5 +2,17 @@
 
 from host.location.airborne._fit import FlightFit, fit_flight
 from host.location.airborne._flight import Flight, channel_response
+from host.location.airborne._methods import Method as Method, Settings as Settings
+from host.location.airborne._scene import (
+    Conditions as Conditions,
+    Scene as Scene,
+    simulate_flight as simulate_flight,
+)
+from host.location.airborne._table import (
+    locate_flight as locate_flight,
+    noise_table as noise_table,
+    read_channels as read_channels,
+    write_by_products as write_by_products,
+)
 
 __all__ = ["Flight", "FlightFit", "channel_response", "fit_flight"]

@@ -6,9 +6,9 @@ import numpy as np
 
 import core_c
 from hal import InputError
+from host._arrays import Floats
 from host._progress import Progress, silent
 from host.location._dipole import Dipole, local_misfit
-from host.location._observations import Floats
 from host.location._search import significance
 from host.location._solver import Solution, inverse
 from host.location.airborne._flight import Flight, to_tensor

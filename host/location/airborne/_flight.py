@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from dataclasses import field as attribute
+from dataclasses import dataclass, field as attribute
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hal import InputError
-from host.location._observations import UPPER, Floats
+from host._arrays import Floats
+from host._tensors import UPPER
 
 BASIS = np.array(
     [

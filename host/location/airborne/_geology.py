@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from host.location._observations import Floats
+from host._arrays import Floats
 from host.location._solver import orthonormal
 from host.location.airborne._segments import BINS_PER_HEIGHT, Segment
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 import core_c
+from host._arrays import Floats
 from host._progress import Progress
-from host.location._observations import Floats
 from host.location._solver import Problem, Solution
 from host.location.airborne._flight import Flight
 from host.location.airborne._geology import Geology

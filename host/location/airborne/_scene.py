@@ -7,8 +7,9 @@ import numpy as np
 
 import core_c
 from hal import quaternion_from_euler
+from host._arrays import Floats
+from host._tensors import UPPER
 from host.location._dipole import Dipole
-from host.location._observations import UPPER, Floats
 from host.location.airborne._flight import Flight
 
 _SPACING = 0.1275  # m between samples

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from host._arrays import Floats
 from host._progress import Progress
-from host.location._observations import Floats
 from host.location._search import significance
 from host.location._solver import Solution, costs_at, refine
 from host.location.airborne._model import FlightModel

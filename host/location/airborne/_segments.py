@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal import InputError
-from host.location._observations import UPPER, Floats
+from host._arrays import Floats
+from host._tensors import UPPER
 from host.location.airborne._flight import BASIS, Flight
 
 BINS_PER_HEIGHT = 8

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hal import InputError
+from host._arrays import Floats
 from host._errors import naming
 from host._progress import Progress, silent
+from host._tensors import TENSOR_COLUMNS
 from host.location._dipole import POSITION_COLUMNS
-from host.location._observations import TENSOR_COLUMNS, Floats, independent_gradients
+from host.location._observations import independent_gradients
 from host.location._table import FIELD_COLUMNS, Finding, columns_of, crowding
 from host.location.airborne._fit import fit_flight
 from host.location.airborne._flight import TENSOR_RESPONSE, Flight, channel_response

@@ -1,8 +1,7 @@
 """The transmitter's C, frame by frame, judged by the true state of its power stage."""
 
 import pytest
-from hypothesis import settings
-from hypothesis import strategies as st
+from hypothesis import settings, strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from core_c._link import VirtualBoard

@@ -9,13 +9,13 @@ from benchmarks.hidden_flaws import rocking, study
 from drivers import load_rig
 from drivers.sim import PowerLine, Scene, World, make_emulator
 from hal import Block, Flag, InputError, Rig
+from host._magnetometers.streams import open_streams
+from host._vectors.responses import AxisResponse, Dynamics
 from host.bench import Bench
 from host.bench._stimuli import coil
 from host.calibration import Calibration, Corrector
-from host.calibration._model import AxisResponse, Dynamics
 from host.recording import open_recording
 from host.reduction import reduce_file
-from host.survey._streams import open_streams
 
 
 def rig(driver, rate, **sim):

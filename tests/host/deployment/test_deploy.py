@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from hal import PortInfo
+from host.cli._watchdog import _report
 from host.deployment import _udev
-from host.deployment._watchdog import _report
 from host.recording import RecorderStatus, open_recording
 from host.simulation import Server, record_simulation
 from tests.host.running import PATIENCE_S, process, rig_of, write_rig

@@ -9,9 +9,9 @@ import polars as pl
 
 from drivers.sim import Scene, World, racetrack
 from hal import PortInfo, Rig
+from host._tasks import running
 from host.cli import _ports
 from host.cli._operator import run_session
-from host.live._tasks import running
 from host.recording import open_recording
 from host.simulation import Server, record_simulation
 from tests.host.running import eventually, rig_of

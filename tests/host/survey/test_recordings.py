@@ -10,13 +10,13 @@ import pytest
 import core_c
 from drivers.sim import Scene, World, racetrack
 from hal import Rig
+from host._magnetometers.platform import parse_calibration
 from host._progress import silent
 from host.demo import _sled
 from host.demo._towed import survey_site
 from host.formats import read_text
 from host.simulation import record_simulation
 from host.survey import Recipe, open_survey
-from host.survey._platform import parse_calibration
 from tests.host.survey.fields import rms
 
 STORED = Path(__file__).parent / "stored"

@@ -15,12 +15,12 @@ from scipy.signal import welch
 from drivers import driver_names, load_rig
 from drivers.sim import Scene, Simulation, World, waypoints
 from hal import Block, InputError
+from host._magnetometers.platform import PlatformCalibration, PlatformSensor
 from host.live._batches import batched
 from host.live._follower import Tick, following
 from host.live._status import encode
 from host.recording import Session
 from host.simulation import record_simulation
-from host.survey._platform import PlatformCalibration, PlatformSensor
 from host.telemetry._messages import Messages
 from host.telemetry._settings import MqttSettings
 from host.web import _tiles

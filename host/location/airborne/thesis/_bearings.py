@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import core_c
-from host.location._observations import Floats
+from host._arrays import Floats
 from host.location.airborne._flight import to_tensor
 from host.location.airborne._segments import Rows
 from host.location.airborne.thesis._survey import Estimate, Survey

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from host.location._observations import Floats
+from host._arrays import Floats
 from host.location._solver import orthonormal, projector
 from host.location.airborne._flight import to_tensor
 from host.location.airborne.thesis._survey import Estimate, Survey

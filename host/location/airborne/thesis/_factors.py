@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from host.location._observations import Floats
+from host._arrays import Floats
 from host.location.airborne._flight import Flight
 from host.location.airborne._segments import Rows, without_leakage
 

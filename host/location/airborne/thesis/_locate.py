@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from host._arrays import Floats
 from host._progress import Progress, silent
-from host.location._observations import Floats
 from host.location.airborne._methods import Method
 from host.location.airborne._segments import Rows
 from host.location.airborne.thesis import _map

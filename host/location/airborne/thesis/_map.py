@@ -4,7 +4,7 @@ import numpy as np
 
 import core_c
 from hal import InputError
-from host.location._observations import Floats
+from host._arrays import Floats
 from host.location.airborne._segments import Rows
 from host.location.airborne.thesis._survey import Estimate, Survey
 

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 import core_c
 from hal import InputError
+from host._arrays import Floats
 from host.location._dipole import Dipole
-from host.location._observations import Floats
 from host.location.airborne._flight import Flight
 from host.location.airborne._methods import Settings
 from host.location.airborne._segments import BINS_PER_HEIGHT, Rows, usable_lines, without_leakage

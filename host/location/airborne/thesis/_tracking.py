@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from host.location._observations import Floats
+from host._arrays import Floats
 from host.location.airborne._flight import BASIS
 from host.location.airborne.thesis._bearings import Bearings, frahm
 

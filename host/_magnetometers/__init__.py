@@ -1,0 +1,1 @@
+"""The magnetometers on a platform, as calibrated total fields."""

@@ -1,0 +1,1 @@
+"""Where a reading was taken: projections, navigation, and interpolation through time."""

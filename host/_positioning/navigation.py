@@ -1,0 +1,164 @@
+"""Where a platform was, and how it was turned, at any moment of a recording."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.gnss import one_per_epoch
+from hal import (
+    Block,
+    Device,
+    InputError,
+    euler_from_quaternion,
+    quaternion_from_euler,
+    quaternion_product,
+    rotation_matrix,
+)
+from host._arrays import Floats
+from host._positioning.coordinates import unit_vector
+from host._positioning.placing import Placement, place_degrees
+from host._positioning.series import Series
+from host._positioning.strays import stray_positions
+from host.recording import Recording
+
+_COURSE_BASE = 1.0  # m of track, on either side, over which the course is taken
+
+
+def track_of(fixes: Block, crs: str | None, source: object) -> tuple[Series, Placement]:
+    """An antenna's north and east through time, without stray fixes, and the map they are on."""
+    fixes = fixes.select(fixes.usable & (fixes.time_ns > 0))
+    if len(fixes) < 2:
+        raise InputError(f"{source}: has fewer than two GNSS fixes with a time, so there is no map")
+    placement = place_degrees(
+        fixes["latitude"], fixes["longitude"], crs, int(fixes.time_ns[0]), source
+    )
+    track = Series.of(fixes.time_ns, np.column_stack([placement.north, placement.east]))
+    sound = ~stray_positions(track.values[:, 0], track.values[:, 1])
+    return Series(track.time_ns[sound], track.values[sound]), placement
+
+
+@dataclass(frozen=True)
+class Navigation:
+    """A platform's pose on the map `placement.crs`, from its GNSS receivers and its IMU.
+
+    `headings` are unit vectors (north, east) on the map, the most trusted first: from two
+    antennas, from the IMU, and from the course. Without an IMU the platform is level.
+    """
+
+    placement: Placement
+    antenna: Series
+    lever_arm: Floats
+    headings: dict[str, Series]
+    tilt: Series | None
+
+    @classmethod
+    def of(
+        cls, recording: Recording, *, crs: str | None = None, fixes: Block | None = None
+    ) -> "Navigation":
+        """`fixes`, such as a PPK solution, replace those of the rig's first GNSS receiver."""
+        source = recording.files[0]
+        rovers = [device for device in recording.rig.devices.values() if device.role == "rover"]
+
+        def giving(kind: str) -> list[Device]:
+            return [device for device in rovers if kind in recording.kinds(device.name)]
+
+        # The fixes that an IMU passes on are coarser than a receiver's own.
+        receivers = sorted(giving("fix"), key=lambda device: device in giving("attitude"))
+        if not receivers and fixes is None:
+            raise InputError(f"{source}: has no GNSS fixes, so its readings cannot be placed")
+        if fixes is None:
+            fixes = _epochs(recording, receivers[0], "fix", "latitude", "longitude")
+        antenna, placement = track_of(fixes, crs, source)
+        assert placement.site is not None
+        convergence, headings, tilt = placement.site.convergence, {}, None
+        for device in giving("heading")[:1]:
+            block = _epochs(recording, device, "heading", "heading")
+            block = block.select(block.usable)
+            angles = block["heading"] - device.attitude[2] - convergence
+            headings["two antennas"] = directions(block.time_ns, angles)
+        for device in giving("attitude")[:1]:
+            time_ns, angles = _platform_angles(recording, device)
+            magnetic_north = placement.site.declination - convergence
+            headings["IMU"] = directions(time_ns, angles[:, 2] + magnetic_north)
+            tilt = Series.of(time_ns, angles[:, :2])
+            if "two antennas" in headings:
+                filled = _between_epochs(headings["two antennas"], headings["IMU"])
+                headings = {"two antennas, and the IMU between their epochs": filled, **headings}
+        headings["course"] = _course(antenna)
+        lever_arm = np.array(receivers[0].lever_arm if receivers else (0.0, 0.0, 0.0))
+        return cls(placement, antenna, lever_arm, headings, tilt)
+
+    def at(self, time_ns: NDArray[np.int64]) -> tuple[Floats, Floats]:
+        """The platform's origin (n, 3), whose `down` is 0, and its quaternions (n, 4).
+
+        Both are NaN where fixes are missing: a gap is never bridged.
+        """
+        ahead = np.full((len(time_ns), 2), np.nan)
+        for series in self.headings.values():
+            unknown = np.isnan(ahead[:, 0])
+            ahead[unknown] = series.at(time_ns[unknown])
+        tilt = np.nan_to_num(self.tilt.at(time_ns)) if self.tilt else np.zeros_like(ahead)
+        yaw = np.degrees(np.arctan2(ahead[:, 1], ahead[:, 0]))
+        quaternions = quaternion_from_euler(np.column_stack([tilt, yaw]))
+        arm = rotation_matrix(quaternions)[:, :2] @ self.lever_arm
+        plane = self.antenna.at(time_ns) - arm
+        quaternions[np.isnan(plane[:, 0])] = np.nan
+        return np.column_stack([plane, 0 * plane[:, 0]]), quaternions
+
+    def field_axes(self, time_ns: NDArray[np.int64]) -> Floats:
+        """The Earth's field's direction (n, 3), by the IGRF, in the platform's frame."""
+        assert self.placement.site is not None
+        direction = unit_vector(*self.placement.site.field_direction)
+        return np.asarray(direction @ rotation_matrix(self.at(time_ns)[1]))
+
+
+def _epochs(recording: Recording, device: Device, kind: str, *names: str) -> Block:
+    """A receiver's reports with only these columns, since a long day's are many."""
+    kept = (
+        Block(kind, {name: block[name] for name in (*names, "message")}).replace(
+            flags=block.flags, utc_ns=block.utc_ns, time_ns=block.time_ns
+        )
+        for block in recording.blocks(device.name, kind)
+    )
+    return one_per_epoch(Block.concatenate(kept))
+
+
+def directions(time_ns: NDArray[np.int64], degrees: Floats) -> Series:
+    angles = np.radians(degrees)
+    return Series.of(time_ns, np.column_stack([np.cos(angles), np.sin(angles)]))
+
+
+def _between_epochs(slow: Series, quick: Series) -> Series:
+    """The quick headings, turned so that they pass through the slow ones."""
+    axes = np.array([1, 1j])
+    turns = (slow.values @ axes) * (quick.at(slow.time_ns) @ axes).conj()
+    offsets = Series.of(slow.time_ns, np.column_stack([turns.real, turns.imag]))
+    turned = (quick.values @ axes) * (offsets.at(quick.time_ns) @ axes)
+    return Series.of(quick.time_ns, np.column_stack([turned.real, turned.imag]))
+
+
+def _platform_angles(recording: Recording, device: Device) -> tuple[NDArray[np.int64], Floats]:
+    """The times, and the platform's roll, pitch and yaw, from an IMU however it is mounted."""
+    unmount = quaternion_from_euler(device.attitude) * [1, -1, -1, -1]
+    times, angles = [], []
+    for block in recording.blocks(device.name, "attitude"):
+        quaternions = block.stack("qw", "qx", "qy", "qz")[block.usable]
+        angles.append(euler_from_quaternion(quaternion_product(quaternions, unmount)))
+        times.append(block.time_ns[block.usable])
+    return np.concatenate(times), np.concatenate(angles)
+
+
+def _course(antenna: Series) -> Series:
+    """The direction of travel, which a stop leaves as it was."""
+    points = antenna.values @ [1, 1j]
+    knots = [0]
+    for index, point in enumerate(points.tolist()):
+        if abs(point - points[knots[-1]]) > _COURSE_BASE:
+            knots.append(index)
+    if len(knots) < 2:
+        return directions(antenna.time_ns, np.zeros(len(points)))
+    chords = np.gradient(points[knots])
+    return directions(
+        antenna.time_ns, np.angle(np.interp(np.arange(len(points)), knots, chords), True)
+    )

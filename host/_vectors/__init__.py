@@ -1,0 +1,1 @@
+"""Readings of three-axis sensors: their columns, their sphere and their dynamics."""

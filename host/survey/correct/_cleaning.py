@@ -1,0 +1,71 @@
+"""Corrections that need only one line: gaps, spikes and mains."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from host._arrays import Floats, Mask
+from host._statistics import white_noise
+from host.mains import Hum, fit_hum, hum_obstacle
+
+_GAP_STEPS = 5
+_SHORTEST_GAP = 0.5  # m
+_NEAREST_SOURCE = 0.25  # m
+_SLOWEST_RATE = 90.0  # Hz; slower instruments filter the mains out themselves
+
+
+def typical_step(distance: Floats) -> float:
+    """Metres between readings while moving."""
+    steps = np.diff(distance)
+    return float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
+
+
+def find_gaps(distance: Floats, longest: float | None = None) -> Mask:
+    """Marks each reading that lies more than `longest` metres beyond the one before it."""
+    longest = longest or max(_GAP_STEPS * typical_step(distance), _SHORTEST_GAP)
+    return np.diff(distance, prepend=distance[:1]) > longest
+
+
+def line_hum(
+    time_ns: NDArray[np.int64], values: Floats, mains: float | None, window: float
+) -> Hum | None:
+    """The mains in readings that are fast and evenly timed, but for gaps; None in any others."""
+    steps = np.diff(time_ns)
+    if not len(steps) or not 0 < np.median(steps) < 1e9 / _SLOWEST_RATE:
+        return None
+    counts = np.maximum(np.rint(steps / np.median(steps)), 1)
+    if steps.min() < 0 or counts.sum() > 4 * len(steps):
+        return None
+    slots = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+    rate = float(1e9 * slots[-1] / steps.sum())
+    if hum_obstacle(slots[-1], rate, mains, window):
+        return None
+    even = np.full(slots[-1] + 1, np.nan)
+    even[slots] = values
+    hum = fit_hum(even, rate, mains=mains, window=window)
+    return replace(hum, values=hum.values[slots])
+
+
+def despike(
+    values: Floats, *, step: float, height: float, threshold: float = 8.0
+) -> tuple[Floats, Mask]:
+    """Replaces spikes of one or two readings by the local median, and says which they were.
+
+    A spike stands `threshold` times the noise above its neighbours, and is sharper than an object
+    on the ground could make it for readings `step` metres apart at `height` metres.
+    """
+    from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+
+    if len(values) < 7:
+        return values, np.zeros(len(values), bool)
+    smooth = median_filter(values, 5, mode="mirror")
+    relief = maximum_filter1d(smooth, 7) - minimum_filter1d(smooth, 7)
+    coarseness = (step / max(height, _NEAREST_SOURCE)) ** 2
+    # A peak between two readings, over what the next reading sees of it.
+    sharpest = ((1 + 2.25 * coarseness) / (1 + 0.25 * coarseness)) ** 2.5
+    changes = np.abs(np.diff(values))
+    resolution = changes[changes > 0].min() if changes.any() else 0.0
+    noise = max(white_noise(values), resolution if np.median(changes) == 0 else 0.0)
+    spikes = np.abs(values - smooth) > np.maximum(threshold * noise, (2 + sharpest) * relief)
+    return np.where(spikes, smooth, values), spikes

@@ -1,0 +1,122 @@
+"""Every line reduced to a few evenly spaced stations, so that lines can be compared in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from host._arrays import Floats, Points
+
+STATIONS = 64
+SIDES = (-1, 1, -2, 2, -3, 3)
+"""The neighbours of a line that are looked up, in line spacings to its right."""
+
+_STATION_PLACES = (np.arange(STATIONS) + 0.5) / STATIONS
+
+
+def station_means(distance: Floats, columns: Sequence[Floats], gaps: NDArray[np.bool_]) -> Floats:
+    """The mean of each column over each station's stretch of line; NaN within gaps."""
+    edges = np.linspace(distance[0], distance[-1], STATIONS + 1)
+    if edges[0] == edges[-1]:
+        return np.array([np.full(STATIONS, column.mean()) for column in columns])
+    steps, means = np.diff(distance), []
+    for column in columns:
+        relative = column - column[0]
+        area = np.concatenate([[0.0], np.cumsum(steps * (relative[1:] + relative[:-1]) / 2)])
+        means.append(column[0] + np.diff(np.interp(edges, distance, area)) / np.diff(edges))
+    following = np.searchsorted(distance, (edges[1:] + edges[:-1]) / 2)
+    return np.where(gaps[following], np.nan, means)
+
+
+def at_readings(stations: Floats, distance: Floats) -> Floats:
+    """Interpolates a smooth quantity from a line's stations back to its readings."""
+    ends = [(3 * stations[0] - stations[1]) / 2], [(3 * stations[-1] - stations[-2]) / 2]
+    places = distance[0] + np.r_[0, _STATION_PLACES, 1] * (distance[-1] - distance[0])
+    return np.asarray(np.interp(distance, places, np.concatenate([ends[0], stations, ends[1]])))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the stations lie: north + i east (m), a row for each line, NaN within gaps."""
+
+    points: Points
+    lengths: Floats
+
+    @cached_property
+    def headings(self) -> Points:
+        """The direction of travel at each station, as a unit number."""
+        steps = np.gradient(self.points, axis=1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.asarray(steps / np.abs(steps))
+
+    @cached_property
+    def spacing(self) -> float | None:
+        """Metres between neighbouring lines; None if no two run side by side."""
+        from scipy.spatial import KDTree
+
+        known = np.flatnonzero(np.isfinite(self.headings))
+        if len(self.points) < 2 or len(known) < 2 * STATIONS // 4:
+            return None
+        points, headings = self.points.ravel()[known], self.headings.ravel()[known]
+        sample = np.random.default_rng(0).integers(len(known), size=1500)
+        plane = np.column_stack([points.real, points.imag])
+        found = KDTree(plane).query(plane[sample], k=min(3 * STATIONS, len(known)))[1]
+        across = ((points[found] - points[sample, None]) * headings[sample, None].conj()).imag
+        parallel = np.abs((headings[found] * headings[sample, None].conj()).real) > 0.9
+        beside = parallel & (known[found] // STATIONS != known[sample, None] // STATIONS)
+        # Each side by itself, and the wider of the two: lines often come in close pairs.
+        sides = [np.where(beside & (s * across > 0.02), s * across, np.inf).min(1) for s in (1, -1)]
+        widest = np.where(np.isinf(sides), -np.inf, sides).max(axis=0)
+        return float(np.median(widest[widest > 0])) if np.mean(widest > 0) > 0.25 else None
+
+    @cached_property
+    def neighbours(self) -> NDArray[np.float64]:
+        """For each of `SIDES` and each station, the place abeam of it on that neighbouring line.
+
+        A place is a fractional index into the flattened stations, or NaN where there is no line.
+        """
+        from scipy.spatial import KDTree
+
+        places = np.full((len(SIDES), self.points.size), np.nan)
+        if self.spacing is None:
+            return places.reshape(len(SIDES), -1, STATIONS)
+        points, headings = self.points.ravel(), self.headings.ravel()
+        known = np.flatnonzero(np.isfinite(headings))
+        tree = KDTree(
+            np.column_stack([points.real[known], points.imag[known]]), balanced_tree=False
+        )
+        for batch in np.array_split(known, len(known) // 20_000 + 1):
+            for side, count in enumerate(SIDES):
+                aim = points[batch] + 1j * headings[batch] * count * self.spacing
+                near = known[tree.query(np.column_stack([aim.real, aim.imag]), k=6)[1]]
+                places[side, batch] = self._abeam(batch, aim, near)
+        return places.reshape(len(SIDES), -1, STATIONS)
+
+    def _abeam(self, stations: NDArray[np.intp], aim: Points, near: NDArray[np.intp]) -> Floats:
+        """Of the lines that hold the stations `near` each `aim`, the one that passes closest."""
+        points, headings = self.points.ravel(), self.headings.ravel()
+        offset = (aim[:, None] - points[near]) * headings[near].conj()
+        shift = offset.real / (self.lengths[near // STATIONS] / STATIONS)
+        place = near % STATIONS + shift
+        usable = (
+            (near // STATIONS != stations[:, None] // STATIONS)
+            & (np.abs((headings[near] * headings[stations, None].conj()).real) > 0.9)
+            & (np.abs(offset.imag) < 0.75 * (self.spacing or 0))
+            & (np.abs(shift) <= 1)
+            & (np.abs(place - (STATIONS - 1) / 2) <= STATIONS / 2)
+        )
+        best = np.where(usable, np.abs(offset.imag), np.inf).argmin(axis=1)[:, None]
+        index = near - near % STATIONS + np.clip(place, 0, STATIONS - 1)
+        return np.take_along_axis(np.where(usable, index, np.nan), best, 1)[:, 0]
+
+    def beside(self, values: Floats, count: int = len(SIDES)) -> Floats:
+        """What `count` neighbours hold abeam of each station: (count, lines, stations)."""
+        flat = values.ravel()
+        result = np.empty((count, *values.shape))
+        for side, places in enumerate(self.neighbours[:count]):
+            before = np.nan_to_num(places).astype(np.intp)
+            after = np.minimum(before + (places > before), len(flat) - 1)
+            result[side] = flat[before] + (places - before) * (flat[after] - flat[before])
+        return result

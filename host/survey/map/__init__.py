@@ -1,0 +1,3 @@
+"""From corrected lines to grids, and the filters on them."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""A result's files and report."""
+
+__all__: list[str] = []

@@ -1,0 +1,39 @@
+"""The files that `magstack process` writes."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from host._outputs import check_directory, staged, write_text
+from host._progress import Progress
+from host._report import Report
+from host.survey._result import SurveyResult
+from host.survey._stages import Processed
+from host.survey.publish._map_files import MAP_FILES, write_maps
+from host.survey.publish._reading_files import READING_FILES, write_readings
+from host.survey.publish._report import survey_report
+from host.survey.publish._target_files import TARGET_FILES, write_targets
+
+OUTPUT_NAMES = (*READING_FILES, *MAP_FILES, *TARGET_FILES, "recipe.toml", "report.html")
+
+
+def save(
+    done: Processed,
+    output: Path,
+    *,
+    force: bool,
+    progress: Progress,
+    extend_report: Callable[[Report, SurveyResult], None] | None = None,
+) -> None:
+    """Writes a whole result or nothing. What an earlier run left goes, so that runs never mix."""
+    check_directory(output, OUTPUT_NAMES, force=force, inputs=done.survey.inputs)
+    with staged(output, OUTPUT_NAMES) as folder:
+        write_text(folder / "recipe.toml", done.recipe_text)
+        write_readings(done, folder, progress)
+        progress("Writing maps", 0.0)
+        write_maps(done, folder, progress)
+        write_targets(done, folder)
+        progress("Drawing the report", 0.0)
+        report = survey_report(done)
+        if extend_report:
+            extend_report(report, done.result)
+        report.write(folder / "report.html")

@@ -1,0 +1,39 @@
+"""A result's grids as files."""
+
+from pathlib import Path
+
+from host._arrays import Floats
+from host._progress import Progress
+from host._tensors import TENSOR_COLUMNS
+from host.formats import write_geotiff, write_surfer_grid
+from host.survey._stages import Processed
+from host.survey.map._filters import analytic_signal, upward_continuation
+from host.survey.publish._tensor_maps import tensor_maps
+
+MAP_FILES = (
+    "grid.tif",
+    "grid.grd",
+    "analytic_signal.tif",
+    "upward.tif",
+    *(f"{name}.tif" for name in TENSOR_COLUMNS),
+)
+
+
+def write_maps(done: Processed, output: Path, progress: Progress) -> None:
+    grid, unit, upward = done.map.grid, done.survey.unit, done.recipe.grid.upward
+    south, west = float(grid.north[0]), float(grid.east[0])
+
+    def geotiff(name: str, values: Floats, unit: str) -> None:
+        crs = done.survey.crs
+        write_geotiff(
+            output / name, values, south=south, west=west, cell=grid.cell, crs=crs, unit=unit
+        )
+
+    geotiff("grid.tif", grid.values, unit)
+    write_surfer_grid(output / "grid.grd", grid.values, south=south, west=west, cell=grid.cell)
+    height = upward or done.map.scales.spacing / 2
+    geotiff("analytic_signal.tif", analytic_signal(grid.values, grid.cell, height), f"{unit} per m")
+    if upward:
+        geotiff("upward.tif", upward_continuation(grid.values, grid.cell, upward), unit)
+    for name, values in tensor_maps(done, progress):
+        geotiff(f"{name}.tif", values, "nT/m")

@@ -1,0 +1,3 @@
+"""From shots to the places and polarizabilities of objects."""
+
+__all__: list[str] = []

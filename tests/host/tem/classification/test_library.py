@@ -1,0 +1,71 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hal import InputError
+from host.tem import (
+    STANDARD_TARGET,
+    Body,
+    Library,
+    Setup,
+    Waveform,
+    invert,
+    model_shots,
+    spheroid,
+)
+from host.tem.classification._library import Measured
+from host.tem.classification._ranking import rank_curves
+from host.tem.shots._modelling import with_noise
+
+SETUP = Setup.from_rig("tem")
+MORTAR = Body((0.1, -0.15, 0.7), (0, -30, 50))
+
+
+def shots_of(bodies, places=(0, 0, 0), loops=(0, 1, 2), noise=1.0, seed=0, **changes):
+    shots = model_shots(SETUP.array, bodies, places, loops, SETUP.gates)
+    shots = with_noise(shots, noise, np.random.default_rng(seed))
+    return replace(shots, **{k: np.full(len(shots), v, object) for k, v in changes.items()})
+
+
+def curves_of(decays):
+    return invert(SETUP.array, shots_of([replace(MORTAR, decays=decays)]))[0].curves
+
+
+def test_mortars_rank_above_spheres_and_plates():
+    sizes = [(0.05, 0.16), (0.09, 0.25), (0.07, 0.07), (0.12, 0.12), (0.14, 0.03)]
+    matches, _ = rank_curves([curves_of(spheroid(*size)) for size in sizes], Library.load())
+    assert min(m.score for m in matches[:2]) > max(m.score for m in matches[2:])
+    assert [match.best.of_interest for match in matches] == [True, True, False, False, False]
+    assert {entry.origin for entry in Library.load().entries} == {"modelled"}
+
+
+def test_an_entry_of_another_waveform_is_not_compared():
+    curves = replace(curves_of(STANDARD_TARGET), waveform=Waveform(1 / 120, 1 / 60))
+    other = Measured.of(
+        "fast", replace(curves, waveform=Waveform(1 / 360, 1 / 180)), of_interest=True
+    )
+    (match,), (note,) = rank_curves([curves], Library.load().with_entry(other))
+    assert match.best.name == "60 mm spheroid" and "'fast' was measured at another" in note
+
+
+def test_a_library_of_version_1_is_read():
+    library = Library.load(Path(__file__).parent / "stored" / "library-v1.json")
+    (match,), _ = rank_curves([curves_of(STANDARD_TARGET)], library)
+    assert (match.best.name, match.best.origin) == ("M49", "measured") and match.score > 0.9
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("{", "not a JSON curve library"),
+        ("[]", "not a library written by"),
+        ('{"format": "magstack-tem-library", "version": 2}', "upgrade magstack"),
+        ('{"format": "magstack-tem-library", "entries": [{"origin": "measured"}]}', "entries"),
+    ],
+)
+def test_a_bad_library_is_refused(tmp_path, text, words):
+    (tmp_path / "bad.json").write_text(text)
+    with pytest.raises(InputError, match=f"bad.json.*{words}"):
+        Library.load(tmp_path / "bad.json")
