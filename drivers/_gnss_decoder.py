@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core_c._navigation import Records
+from drivers._gnss_settings import DecodingSettings
 from drivers._scanning import ScanningDecoder
 from hal import NO_TIME, Block
 from protocols._gnss_reports import among
@@ -47,8 +48,9 @@ _STATES = np.array((
 
 
 class GnssDecoder(ScanningDecoder):
-    def __init__(self, earliest: date | None = None) -> None:
+    def __init__(self, settings: DecodingSettings | date | None = None) -> None:
         super().__init__()
+        earliest = settings.earliest_date if isinstance(settings, DecodingSettings) else settings
         self._parser = Parser(earliest=earliest, note=self.stats.note)
         self._quality = -1
 

@@ -23,13 +23,13 @@ def day_number(when: date) -> int:
 GPS_EPOCH = day_number(date(1980, 1, 6)) * DAY
 
 # The months that began just after a leap second, and the date to which the IERS has ruled
-# out another. Past that date a receiver knows better.
+# out another (Bulletin C 72). Past that date a receiver knows better.
 _LEAP_MONTHS = (
     (1981, 7), (1982, 7), (1983, 7), (1985, 7), (1988, 1), (1990, 1),
     (1991, 1), (1992, 7), (1993, 7), (1994, 7), (1996, 1), (1997, 7),
     (1999, 1), (2006, 1), (2009, 1), (2012, 7), (2015, 7), (2017, 1),
 )  # fmt: skip
-LEAPS_KNOWN_UNTIL = day_number(date(2026, 6, 28)) * DAY
+LEAPS_KNOWN_UNTIL = day_number(date(2027, 6, 28)) * DAY
 
 _LEAP_ENDS = [day_number(date(year, month, 1)) * DAY for year, month in _LEAP_MONTHS]
 _LEAP_STARTS_GPS = [end - GPS_EPOCH + earlier * SECOND for earlier, end in enumerate(_LEAP_ENDS)]
