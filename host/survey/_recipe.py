@@ -8,7 +8,13 @@ import tomli_w
 from pydantic import Field
 
 from hal import InputError, Settings, read_toml, validate
-from host.survey.correct._settings import BiasSettings, DespikeSettings, LagSettings, MainsSettings
+from host.survey.correct._settings import (
+    BiasSettings,
+    DespikeSettings,
+    LagSettings,
+    MainsSettings,
+    MaskSettings,
+)
 from host.survey.detect._settings import TargetSettings
 from host.survey.map._settings import GridSettings, TensorSettings
 from host.survey.read._settings import (
@@ -33,6 +39,7 @@ class Recipe(Settings):
     instrument: InstrumentSettings = InstrumentSettings()
     site: SiteSettings = SiteSettings()
     lines: LineSettings = LineSettings()
+    mask: MaskSettings = MaskSettings()
     mains: MainsSettings = MainsSettings()
     despike: DespikeSettings = DespikeSettings()
     diurnal: DiurnalSettings = DiurnalSettings()

@@ -9,6 +9,7 @@ from host.survey._recipe import Recipe
 from host.survey._spool import LineSpool, Scratch
 from host.survey.correct._corrections import Corrections, find_corrections
 from host.survey.correct._intake import Intake
+from host.survey.correct._masks import Masks
 
 _FEWEST_READINGS = 4
 
@@ -17,7 +18,7 @@ def correct(survey: Survey, recipe: Recipe, scratch: Scratch, progress: Progress
     """Reads the lines, once; from then on they wait on disk."""
     base = survey.base if survey.quantity != "gradient" else None
     spools = LineSpool(scratch.file()), LineSpool(scratch.file())
-    intake = Intake(recipe, base, survey.scattered, *spools)
+    intake = Intake(recipe, base, survey.scattered, Masks(recipe.mask, survey.name), *spools)
     _read_lines(survey, intake, progress)
     _check_enough(survey, intake)
     progress("Levelling", 0.0)
@@ -39,6 +40,7 @@ def _check_enough(survey: Survey, intake: Intake) -> None:
         Flag.NO_POSITION: "have no position",
         Flag.NO_VALUE: "have no value",
         Flag.NO_BASE: "lie outside the base station's record (are both in UTC? see --read-as)",
+        Flag.MASKED: "are masked in the recipe",
         Flag.TURN: "lie on no straight line (see lines.keep_turns in the recipe)",
     }
     counts = [

@@ -46,11 +46,16 @@ class Corrections:
 
     @property
     def warnings(self) -> list[str]:
-        return [
+        return self.intake.masks.warnings + [
             f"{FLAG_LABELS[flag]}: {count:,} readings, which left_out.csv lists"
-            for flag in LEFT_OUT & ~Flag.TURN
+            for flag in LEFT_OUT & ~(Flag.TURN | Flag.MASKED)
             if (count := self.intake.flagged[flag])
         ]
+
+    @property
+    def height(self) -> float:
+        """The sensors' usual height above the ground (m)."""
+        return float(np.median(self.intake.heights))
 
     @property
     def readings(self) -> int:

@@ -12,6 +12,7 @@ from host.survey._recipe import Recipe
 from host.survey._spool import LineSpool
 from host.survey.correct._bias import window_bias
 from host.survey.correct._cleaning import despike, find_gaps, line_hum, typical_step
+from host.survey.correct._masks import Masks
 from host.survey.correct._profiles import station_means
 
 
@@ -26,11 +27,13 @@ class Intake:
     recipe: Recipe
     base: Series | None
     scattered: bool
+    masks: Masks
     lines: LineSpool
     left_out: LineSpool
     stations: list[Floats] = field(default_factory=list)
     lengths: list[float] = field(default_factory=list)
     steps: list[float] = field(default_factory=list)
+    heights: list[float] = field(default_factory=list)
     readings: int = 0
     flagged: Counter[Flag] = field(default_factory=Counter)
     hummed: Counter[float] = field(default_factory=Counter)
@@ -38,6 +41,7 @@ class Intake:
 
     def add(self, line: Line) -> None:
         line = self._without_diurnal(with_missing_flagged(line))
+        line = line.flagged(self.masks.cover(line), Flag.MASKED)
         unusable = line.flags & LEFT_OUT.value != 0
         if unusable.any():
             self._keep(line.take(unusable), self.left_out)
@@ -47,6 +51,7 @@ class Intake:
         self.readings += len(line)
         self.lengths.append(float(line.distance[-1]))
         self.steps.append(typical_step(line.distance))
+        self.heights.append(float(line.height.mean()))
         if not self.scattered:
             line = self._cleaned(self._without_hum(line), self.steps[-1])
         columns = line.north, line.east, line.value, self._own_bias(line)

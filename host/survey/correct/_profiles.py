@@ -48,6 +48,7 @@ class Layout:
     def headings(self) -> Points:
         """The direction of travel at each station, as a unit number."""
         steps = np.gradient(self.points, axis=1)
+        steps[np.isnan(self.points)] = np.nan
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.asarray(steps / np.abs(steps))
 

@@ -1,10 +1,36 @@
 """The recipe's tables for the corrections."""
 
-from typing import Literal
+from datetime import UTC, datetime
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, field_validator
 
 from hal import Settings
+
+
+def _in_order(stretch: tuple[datetime, datetime]) -> tuple[datetime, datetime]:
+    start, end = (time if time.tzinfo else time.replace(tzinfo=UTC) for time in stretch)
+    if end < start:
+        raise ValueError("ends before it starts")
+    return start, end
+
+
+_Stretch = Annotated[tuple[datetime, datetime], AfterValidator(_in_order)]
+_Polygon = Annotated[tuple[tuple[float, float], ...], Field(min_length=3, max_length=10_000)]
+
+
+class MaskSettings(Settings):
+    """Lines by name, stretches as (start, end), and polygons of (east, north) corners."""
+
+    lines: tuple[str | int, ...] = ()
+    times: tuple[_Stretch, ...] = ()
+    polygons: tuple[_Polygon, ...] = ()
+
+    @field_validator("lines", mode="before")
+    @classmethod
+    def _names(cls, lines: object) -> object:
+        names = lines if isinstance(lines, list | tuple) else [lines]
+        return [str(name) if isinstance(name, float) else name for name in names]
 
 
 class LagSettings(Settings):

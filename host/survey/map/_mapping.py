@@ -1,22 +1,41 @@
 """The stage that turns corrected lines into a map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from core_c import Grid
 from host._progress import Progress
-from host.survey._spool import VALUE, PointStore, Scratch
+from host.survey._spool import RAW, VALUE, PointStore, Scratch
 from host.survey.correct._corrections import Corrections
 from host.survey.map._gridding import Scales, check_extent, choose_scales, grid_points, map_points
 from host.survey.map._settings import GridSettings
 
+_REGIONAL_SPACING = 60.0  # m
+_REGIONAL_HEIGHT = 30.0  # m
+
 
 @dataclass(frozen=True)
 class SurveyMap:
-    """The grid, and in `store` the points that it was made from."""
+    """The grid, and in `store` the points that it was made from.
+
+    A `regional` survey is too coarse or too high to show objects to dig.
+    """
 
     scales: Scales
     store: PointStore
     grid: Grid
+    power: float
+    regional: bool
+
+    @cached_property
+    def raw(self) -> Grid:
+        """The values as measured, on the same nodes."""
+        return grid_points(self.store, RAW, self.scales, self.power)
+
+    @property
+    def removed(self) -> Grid:
+        """All that the corrections took away."""
+        return replace(self.grid, values=self.raw.values - self.grid.values)
 
     @property
     def chosen(self) -> dict[str, float]:
@@ -33,4 +52,6 @@ def map_lines(
         progress("Gridding", count / len(lines))
         store.add(map_points(line, scales))
     check_extent(*store.bounds, scales.cell, settings.max_cells, name)
-    return SurveyMap(scales, store, grid_points(store, VALUE, scales, settings.power))
+    grid = grid_points(store, VALUE, scales, settings.power)
+    regional = scales.spacing > _REGIONAL_SPACING or lines.height > _REGIONAL_HEIGHT
+    return SurveyMap(scales, store, grid, settings.power, regional)

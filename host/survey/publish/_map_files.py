@@ -13,6 +13,8 @@ from host.survey.publish._tensor_maps import tensor_maps
 MAP_FILES = (
     "grid.tif",
     "grid.grd",
+    "raw.tif",
+    "removed.tif",
     "analytic_signal.tif",
     "upward.tif",
     *(f"{name}.tif" for name in TENSOR_COLUMNS),
@@ -31,6 +33,8 @@ def write_maps(done: Processed, output: Path, progress: Progress) -> None:
 
     geotiff("grid.tif", grid.values, unit)
     write_surfer_grid(output / "grid.grd", grid.values, south=south, west=west, cell=grid.cell)
+    geotiff("raw.tif", done.map.raw.values, unit)
+    geotiff("removed.tif", done.map.removed.values, unit)
     height = upward or done.map.scales.spacing / 2
     geotiff("analytic_signal.tif", analytic_signal(grid.values, grid.cell, height), f"{unit} per m")
     if upward:
