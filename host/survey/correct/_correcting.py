@@ -40,7 +40,7 @@ def _check_enough(survey: Survey, intake: Intake) -> None:
         Flag.NO_POSITION: "have no position",
         Flag.NO_VALUE: "have no value",
         Flag.NO_BASE: "lie outside the base station's record (are both in UTC? see --read-as)",
-        Flag.MASKED: "are masked in the recipe",
+        Flag(128): "are masked in the recipe",
         Flag.TURN: "lie on no straight line (see lines.keep_turns in the recipe)",
     }
     counts = [

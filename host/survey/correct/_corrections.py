@@ -48,7 +48,7 @@ class Corrections:
     def warnings(self) -> list[str]:
         return self.intake.masks.warnings + [
             f"{FLAG_LABELS[flag]}: {count:,} readings, which left_out.csv lists"
-            for flag in LEFT_OUT & ~(Flag.TURN | Flag.MASKED)
+            for flag in LEFT_OUT & ~(Flag.TURN | Flag(128))
             if (count := self.intake.flagged[flag])
         ]
 

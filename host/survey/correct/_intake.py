@@ -41,8 +41,8 @@ class Intake:
 
     def add(self, line: Line) -> None:
         line = self._without_diurnal(with_missing_flagged(line))
-        line = line.flagged(self.masks.cover(line), Flag.MASKED)
-        unusable = line.flags & LEFT_OUT.value != 0
+        line = line.flagged(self.masks.cover(line), Flag(128))
+        unusable = line.flags & (LEFT_OUT.value | 128) != 0
         if unusable.any():
             self._keep(line.take(unusable), self.left_out)
             line = line.take(~unusable)
