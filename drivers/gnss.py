@@ -1,25 +1,22 @@
 """Any GNSS receiver that speaks NMEA, UBX or NovAtel/Tersus logs, in any mixture."""
 
-from datetime import date
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from drivers._gnss_decoder import GnssDecoder
-from hal import NO_TIME, Block, DeviceError, Driver, Identity, Settings
+from drivers._gnss_epochs import one_per_epoch
+from drivers._gnss_settings import DecodingSettings
+from hal import DeviceError, Driver, Identity
 from protocols import ubx
 from protocols.gnss import Message, Quality, Reply
 
 __all__ = ["Gnss", "Quality", "one_per_epoch"]
 
-_SAME_EPOCH_NS = 4_000_000  # NAV-PVT is up to 1 ms off the round time that other messages give
-# The finest first.
-_PREFERENCE = ("NAV-HPPOSLLH", "BESTPOS", "NAV-PVT", "GGA", "THS")
 _RAW_LOGS = ("gpsephemb", "gloephemerisb", "bdsephemerisb")
 
 
-class GnssSettings(Settings):
+class GnssSettings(DecodingSettings):
     configure: Literal["ublox", "novatel", "tersus"] | None = None
     """The kind of receiver to set up at each connection. Without it nothing is sent."""
     rate_hz: float = Field(5.0, ge=0.1, le=100)
@@ -29,8 +26,6 @@ class GnssSettings(Settings):
     """Ask NovAtel and Tersus receivers for the observations that post-processing needs."""
     commands: tuple[Annotated[str, Field(pattern=r"^[ -~]{1,200}$")], ...] = ()
     """Further lines for a NovAtel or Tersus receiver."""
-    earliest_date: Annotated[date, Field(le=date(2100, 1, 1))] | None = None
-    """Earlier dates are taken for week rollover, and corrected."""
 
     @model_validator(mode="after")
     def _can_be_sent(self) -> Self:
@@ -49,7 +44,7 @@ class Gnss(Driver):
 
     @classmethod
     def make_decoder(cls, settings: GnssSettings) -> GnssDecoder:
-        return GnssDecoder(settings.earliest_date)
+        return GnssDecoder(settings)
 
     async def identify(self) -> Identity:
         """The protocols heard so far; asking the receiver would mean sending to it."""
@@ -110,21 +105,3 @@ def _log_commands(settings: GnssSettings) -> list[str]:
         lines.append(f"log rangecmpb ontime {1 / settings.rate_hz:g}")
         lines += [f"log {name} ontime 60" for name in _RAW_LOGS]
     return [*lines, *settings.commands]
-
-
-def one_per_epoch(block: Block) -> Block:
-    """Fixes or headings without repeats: a receiver may report each epoch in several messages.
-
-    The finest message of each epoch is kept. Rows without a time are all kept.
-    """
-    times = np.where(block.utc_ns != NO_TIME, block.utc_ns, block.time_ns)
-    timed = np.flatnonzero(times != NO_TIME)
-    timed = timed[np.argsort(times[timed], kind="stable")]
-    epochs = np.cumsum(np.diff(times[timed], prepend=times[timed[:1]]) > _SAME_EPOCH_NS)
-    ranks = np.full(len(timed), len(_PREFERENCE))
-    for rank, message in enumerate(_PREFERENCE):
-        ranks[block["message"][timed] == message] = rank
-    order = np.lexsort((ranks, epochs))
-    keep = times == NO_TIME
-    keep[timed[order[np.diff(epochs[order], prepend=-1) > 0]]] = True
-    return block.select(keep)

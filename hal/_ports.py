@@ -8,6 +8,9 @@ from dataclasses import dataclass
 
 from hal._errors import DeviceError
 
+_SCHEME = re.compile(r"(?i)usb:|[a-z][a-z0-9+.-]+://")
+_WINDOWS_NAME = re.compile(r"(?i)COM\d+")
+
 
 @dataclass(frozen=True)
 class PortInfo:
@@ -27,6 +30,13 @@ def list_ports() -> list[PortInfo]:
     return [
         PortInfo(p.device, p.description, p.serial_number, p.location) for p in sorted(comports())
     ]
+
+
+def normal_port(port: str) -> str:
+    """One spelling for the parts of a port's name that may be in any letter case."""
+    if scheme := _SCHEME.match(port):
+        return scheme[0].lower() + port[scheme.end() :]
+    return port.upper() if _WINDOWS_NAME.fullmatch(port) else port
 
 
 class PortFinder:
@@ -60,6 +70,8 @@ class PortFinder:
     def _find_by_identity(self, ports: list[PortInfo]) -> PortInfo:
         wanted = self._port.removeprefix("usb:")
         matches = [p for p in ports if wanted in (p.serial_number, p.location)]
+        # Windows reports serial numbers in capitals, and Linux as the device spells them.
+        matches = matches or [p for p in ports if wanted.upper() == (p.serial_number or "").upper()]
         if not matches:
             raise DeviceError(
                 f"{self._port}: no port has this name, USB serial number or socket; "
@@ -81,4 +93,4 @@ class PortFinder:
 
 
 def _is_name(port: str) -> bool:
-    return "/" in port or "\\" in port or bool(re.fullmatch(r"(?i)COM\d+", port))
+    return "/" in port or "\\" in port or bool(_WINDOWS_NAME.fullmatch(port))

@@ -10,9 +10,10 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from hal._errors import InputError
+from hal._ports import normal_port
 from hal._rotations import quaternion_from_euler, rotation_matrix
 from hal._settings import Settings, parse_toml, read_settings_text, validate
 
@@ -78,6 +79,8 @@ class Device(Settings):
     """A base stands still, away from the platform."""
     lever_arm: _Triple = (0.0, 0.0, 0.0)
     """The device's origin in the platform's forward, right, down frame, in metres."""
+    layback: float = Field(0.0, ge=0, le=10_000)
+    """Metres behind its lever arm, along the track, of a towed sensor."""
     attitude: _Triple = (0.0, 0.0, 0.0)
     """Roll, pitch and yaw of the device on the platform, in degrees."""
     sensors: tuple[Sensor, ...] = Field((), max_length=_MAX_SENSORS)
@@ -93,6 +96,11 @@ class Device(Settings):
         known = {key: value for key, value in values.items() if key in cls.model_fields}
         others = {key: value for key, value in values.items() if key not in known}
         return {**known, "settings": {**values.get("settings", {}), **others}}
+
+    @field_validator("port")
+    @classmethod
+    def _normal_port(cls, port: str | None) -> str | None:
+        return port and normal_port(port)
 
     @property
     def rotation(self) -> NDArray[np.float64]:

@@ -102,7 +102,7 @@ def make_transport(device: Device, *, baud: int = 115_200, clock: Clock | None =
     clock = clock or Clock()
     if device.port is None:
         raise InputError(f"devices.{device.name}.port: is missing; `magstack ports` lists them")
-    scheme = device.port.partition("://")[0].lower()
+    scheme = device.port.partition("://")[0]
     if scheme in ("socket", "tcp"):
         return TcpTransport(device.port, clock)
     if scheme == "udp":

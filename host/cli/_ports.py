@@ -9,6 +9,7 @@ import tomli_w
 import typer
 
 from hal import InputError, PortInfo, list_ports
+from hal._ports import normal_port
 from host._outputs import check_output, write_text
 from host.cli._common import Force, new_app, printable, progress
 from host.decoding import Finding, probe as probe_port
@@ -39,7 +40,7 @@ def ports(
         check_output(output, force=force)
     present = list_ports()
     known = {port.path: port for port in present}
-    chosen = [known.get(name, PortInfo(name)) for name in names] if names else present
+    chosen = [known.get(name, PortInfo(name)) for name in map(normal_port, names or ())] or present
     findings = _probe_all(chosen, listen) if probe else []
     for number, port in enumerate(chosen):
         identity = [port.serial_number and f"serial {port.serial_number}"]
