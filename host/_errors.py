@@ -6,6 +6,10 @@ from contextlib import contextmanager
 from hal import InputError
 
 
+def system_message(error: OSError) -> str:
+    return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+
+
 @contextmanager
 def naming(source: object) -> Iterator[None]:
     """Puts `source` before the message of any `InputError`, which keeps its type."""

@@ -56,6 +56,7 @@ def _help() -> str:
 
 def _run(name: str, arguments: list[str]) -> int:
     from hal import MagstackError
+    from host._errors import system_message
 
     app = importlib.import_module(f"host.cli._{name}").app
     try:
@@ -68,8 +69,7 @@ def _run(name: str, arguments: list[str]) -> int:
         print(f"magstack {name}: {error}", file=sys.stderr)
         return 1
     except OSError as error:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else error
-        print(f"magstack {name}: {cause}", file=sys.stderr)
+        print(f"magstack {name}: {system_message(error)}", file=sys.stderr)
         return 1
     return 0
 

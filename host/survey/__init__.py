@@ -1,7 +1,7 @@
 """Surveys along lines, from readings to maps and targets."""
 
 from host._positioning.navigation import Navigation
-from host.survey._choice import process_sources as process_sources
+from host.survey._choice import Outcome as Outcome, process_sources as process_sources
 from host.survey._line import (
     LEFT_OUT as LEFT_OUT,
     Flag as Flag,
