@@ -11,10 +11,10 @@ import aiohttp
 import pytest
 
 from hal import InputError
+from host._serving import Access
 from host.recording import Session, open_recording
 from host.simulation import Server, record_simulation
 from host.web import LiveView
-from host.web._access import Access
 from host.web._settings import WebSettings
 from tests.host.running import COMMAND, PATIENCE_S, eventually, process, rig_of, until, write_rig
 
@@ -83,11 +83,11 @@ def test_beyond_loopback_a_token_is_needed(monkeypatch):
     monkeypatch.delenv("MAGSTACK_WEB_TOKEN", raising=False)
     for address in ("0.0.0.0:8080", "[::]:8080", "sled:8080"):
         with pytest.raises(InputError, match="needs a token"):
-            Access(address, WebSettings(), "rig.toml")
+            Access(address)
     with pytest.raises(InputError, match=r"rig\.toml: web\.token"):
-        Access("8080", WebSettings(token="short"), "rig.toml")
+        Access("8080", "short", source="rig.toml")
     monkeypatch.setenv("MAGSTACK_WEB_TOKEN", TOKEN)
-    access = Access("0.0.0.0:8080", WebSettings(names=("Sled",)), "rig.toml")
+    access = Access("0.0.0.0:8080", names=("Sled",))
     hosts = ("192.0.2.7:8080", "sled:8080", "other.invalid:8080")
     assert [access.refusal({"Host": host}) is None for host in hosts] == [True, True, False]
 

@@ -1,18 +1,19 @@
-// Talking to the recorder.
+// Talking to the server.
 
 const PATIENCE_MS = 2500;
 const ORDER_PATIENCE_MS = 35000;
+const UNANSWERED = "no answer from the recorder; see the log for whether it was done";
 
-export async function get(route, query = {}) {
+export async function get(route, query = {}, patienceMs = PATIENCE_MS) {
   const url = `api/v1/${route}?${new URLSearchParams(query)}`;
-  const reply = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  const reply = await fetch(url, { signal: AbortSignal.timeout(patienceMs) });
   if (reply.status === 401) location.reload();
-  if (!reply.ok) throw new Error(reply.statusText);
+  if (!reply.ok) throw new Error((await reply.json().catch(() => ({}))).text ?? reply.statusText);
   return reply.json();
 }
 
 /** Resolves to {ok, text}, whatever happens. */
-export async function post(route, values) {
+export async function post(route, values, unanswered = UNANSWERED) {
   try {
     const reply = await fetch(`api/v1/${route}`, {
       method: "POST",
@@ -22,7 +23,7 @@ export async function post(route, values) {
     });
     return await reply.json();
   } catch {
-    return { ok: false, text: "no answer from the recorder; see the log for whether it was done" };
+    return { ok: false, text: unanswered };
   }
 }
 
