@@ -1,7 +1,7 @@
 """Vendors' logs, recognised by their content.
 
 Each module of `host.formats._logs` reads one format, and is found without being listed. It has
-`recognises(head: Head) -> bool` and `read(path: Path, options: TableOptions) -> Log`.
+`recognises(head: Head) -> bool` and `read(part: Part, options: TableOptions) -> Log`.
 """
 
 import importlib
@@ -11,10 +11,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 
-from hal import NO_TIME, Block, InputError
+from hal import NO_TIME, Block
 from host.formats import _logs
 from host.formats._options import DEFAULTS, TableOptions
-from host.formats._text import to_utf8
+from host.formats._parts.finding import Readable, one_part
+from host.formats._text import head_text
+from host.formats._values.times import Clock
 
 _HEAD_BYTES = 32_768
 
@@ -31,6 +33,9 @@ class Log:
     """What the file's header says, under the header's own labels."""
     notes: Sequence[str] = ()
     """What the user should know: rows left out, a time zone assumed."""
+    clock: Clock = "utc"
+    """`utc`; `local` if the file states no zone; `day` if its dates are not known, and `elapsed`
+    if only the differences of its times are."""
 
     def samples(self, kind: str) -> Block | None:
         """The block of one kind, if there is one."""
@@ -51,22 +56,19 @@ class Head:
         return [line for line in self.text.split("\n") if line.strip()]
 
 
-def read_log(path: str | Path, *, options: TableOptions = DEFAULTS) -> Log | None:
+def read_log(path: Readable, *, options: TableOptions = DEFAULTS) -> Log | None:
     """Reads a vendor's log; None if the content is of no format that we know.
 
     Raises `InputError` for a file that is recognised but cannot be read.
     """
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"{path}: is a directory, not a file")
-    if path.exists() and not path.is_file():
+    if isinstance(path, str | Path) and (Path(path).is_fifo() or Path(path).is_char_device()):
         return None  # looking into a pipe would use up its start
-    with path.open("rb") as file:
-        data = file.read(_HEAD_BYTES)
-    head = Head(data, to_utf8(data, options.encoding, "replace").decode())
+    part = one_part(path)
+    data = part.head(_HEAD_BYTES)
+    head = Head(data, head_text(data, options.encoding))
     for reader in _readers():
         if reader.recognises(head):
-            log: Log = reader.read(path, options)
+            log: Log = reader.read(part, options)
             return replace(log, blocks=[_timed(block) for block in log.blocks if len(block)])
     return None
 

@@ -1,6 +1,7 @@
 """What a user can say about a table that the table does not say itself."""
 
 import codecs
+import datetime
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,6 +16,7 @@ class TableOptions:
     pairs (`north=Northing,bx=4`: our name, then the file's name or the column's number). A name of
     ours may carry the unit of the file's numbers: `bx[uT]`.
     `zone` is that of times which state none: an offset (`+02:00`) or a name (`Europe/Paris`).
+    `date` (`2026-06-01`) is the first day of a survey whose file gives no date, or no year.
     """
 
     columns: str | None = None
@@ -22,12 +24,15 @@ class TableOptions:
     decimal: Literal["point", "comma"] | None = None
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     zone: str | None = None
+    date: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"decimal={self.decimal}: choose point or comma")
         if self.dates not in (None, "dmy", "mdy", "ymd"):
             raise InputError(f"dates={self.dates}: choose dmy, mdy or ymd")
+        if self.date is not None and not 1900 <= _year(self.date) <= 2200:
+            raise InputError(f"date={self.date}: write it as in date=2026-06-01")
         if self.encoding is not None:
             try:
                 b"\0\0\0\0".decode(codecs.lookup(self.encoding).name, "replace")
@@ -35,6 +40,20 @@ class TableOptions:
                 raise InputError(
                     f"encoding={self.encoding}: is not a text encoding; try utf-8 or cp1252"
                 ) from None
+
+
+def _year(date: str) -> int:
+    try:
+        return datetime.date.fromisoformat(date).year
+    except ValueError:
+        return 0
+
+
+def stated_day(options: TableOptions) -> int | None:
+    """`options.date` in days since 1970."""
+    if options.date is None:
+        return None
+    return (datetime.date.fromisoformat(options.date) - datetime.date(1970, 1, 1)).days
 
 
 DEFAULTS = TableOptions()

@@ -3,11 +3,17 @@
 import codecs
 import re
 import unicodedata
-from pathlib import Path
+from collections.abc import Iterator
+
+import numpy as np
 
 from hal import InputError
+from host.formats._parts.finding import Readable, one_part
+from host.formats._parts.part import Part
 
 MAX_TEXT_BYTES = 2**31
+MAX_LINE_BYTES = 100_000
+PIECE_BYTES = 8 << 20
 UNDECODED = "\ufffd"
 
 _MARKS = (
@@ -17,10 +23,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\x89MCAP": "a recording; `magstack decode` makes a table of it",
+    b"\x89MCAP": "a recording, which is read only as a file of its own; "
+    "`magstack decode` makes a table of it",
+    b"7z\xbc\xaf": "a 7z archive; unpack it first",
+    b"Rar!\x1a": "a RAR archive; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it first",
+    b"!CBD": "a Geosoft database; export it as XYZ or CSV",
+    b"SQLite format 3": "a GeoPackage or another database; export the points as CSV",
+    b"\0\0\x27\x0a\0\0": "a shapefile; export the points as CSV, with their coordinates",
 }
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # Python's `surrogateescape` leaves each byte that is not UTF-8 as one of these.
@@ -28,48 +38,111 @@ _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WESTERN_SIGNS = frozenset("°µ²³©®±·×§\xa0“”‘’–—€…")
 
 
-def read_text(path: Path, *, encoding: str | None = None) -> str:
+def read_text(path: Readable, *, encoding: str | None = None) -> str:
     """A text file's content, whatever its encoding, with lines that end in a line feed.
 
     Unicode is recognised, and so is Western text in the Windows code page. Letters of any other
     code page need `encoding`; without it each becomes U+FFFD.
     """
-    return read_utf8(path, encoding).decode()
+    return read_utf8(one_part(path), encoding, longest_line=MAX_TEXT_BYTES).decode()
 
 
-def read_utf8(path: Path, encoding: str | None = None) -> bytes:
-    """`read_text` as UTF-8 bytes. A plain file is not copied."""
-    path = Path(path)
-    if (size := path.stat().st_size) > MAX_TEXT_BYTES:
-        raise InputError(
-            f"{path}: holds {size / 2**30:.1f} GiB, and text is read up to "
-            f"{MAX_TEXT_BYTES / 2**30:g} GiB; split it, or use Parquet"
-        )
-    if path.is_char_device():
-        raise InputError(f"{path}: is a device, not a file")
-    data = path.read_bytes()
-    for magic, what in _NOT_TEXT.items():
-        if data.startswith(magic):
-            raise InputError(f"{path}: is {what}")
-    try:
-        data = to_utf8(data, encoding)
-    except UnicodeError as error:
-        raise InputError(f"{path}: is not text in the encoding that it claims: {error}") from None
-    head = data[:4096]
-    if len(_CONTROL.findall(head)) > 4 + len(head) // 25:
-        raise InputError(f"{path}: is binary data, not text")
-    return data
+def read_utf8(part: Part, encoding: str | None, longest_line: int = MAX_LINE_BYTES) -> bytes:
+    """`read_text` as UTF-8 bytes."""
+    pieces, size = [], part.file.stat().st_size if part.file else 0
+    for piece in utf8_pieces(part, encoding, longest_line):
+        pieces.append(piece)
+        if max(size, sum(map(len, pieces))) > MAX_TEXT_BYTES:
+            raise InputError(
+                f"{part}: holds more than the {MAX_TEXT_BYTES / 2**30:g} GiB of text that are read "
+                "at once; split it"
+            )
+    return b"".join(pieces)
 
 
-def to_utf8(data: bytes, encoding: str | None = None, errors: str = "strict") -> bytes:
-    """Recodes text, and ends its lines with line feeds."""
-    encoding = _marked_encoding(data) or encoding or _wide_encoding(data)
-    if encoding or not data.isascii():
-        text = data.decode(encoding, errors) if encoding else _decode_unmarked(data)
-        data = unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode(errors="replace")
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.rstrip(b"\x1a\0")
+def utf8_pieces(
+    part: Part, encoding: str | None, longest_line: int = MAX_LINE_BYTES, size: int | None = None
+) -> Iterator[bytes]:
+    """The text in pieces of whole lines. Only the last may lack its line feed."""
+    lines, rest = 0, b""
+    for number, (data, is_last) in enumerate(_recoded(part, encoding, size or PIECE_BYTES)):
+        if (
+            not number
+            and len(_CONTROL.findall(head := data[:4096].rstrip(b"\0"))) > 4 + len(head) // 25
+        ):
+            raise InputError(f"{part}: is binary data, not text")
+        data = rest + data
+        end = len(data) if is_last else data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -2) + 1
+        # A card that lost its power leaves zeros at the end.
+        piece, rest = _tidied(data[:end]), data[end:].rstrip(b"\0")
+        start = _long_line(piece, longest_line) if len(rest) <= longest_line else len(piece)
+        if start is not None:
+            line = lines + piece.count(b"\n", 0, start) + 1
+            raise InputError(f"{part}, line {line}: is longer than {longest_line:,} bytes")
+        lines += count_of(b"\n", piece)
+        if piece:
+            yield piece
+
+
+def count_of(mark: bytes, data: bytes) -> int:
+    """As `data.count(mark)` for one byte, several times faster."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == mark[0]))
+
+
+def _recoded(part: Part, encoding: str | None, size: int) -> Iterator[tuple[bytes, bool]]:
+    """Pieces cut anywhere, and whether each is the last. A known encoding is turned into UTF-8."""
+    with part.open() as stream:
+        data = stream.read(size)
+        for magic, what in _NOT_TEXT.items():
+            if data.startswith(magic):
+                raise InputError(f"{part}: is {what}")
+        encoding = _encoding(data, encoding)
+        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        while data:
+            following = stream.read(size) if len(data) == size else b""
+            try:
+                data = (
+                    decoder.decode(data, not following).encode(errors="replace")
+                    if decoder
+                    else data
+                )
+            except UnicodeError as error:
+                raise InputError(
+                    f"{part}: is not text in the encoding that it claims: {error}"
+                ) from None
+            yield data, not following
+            data = following
+
+
+def _long_line(data: bytes, longest: int) -> int | None:
+    """Where the first line that is too long starts."""
+    start = 0
+    while len(data) - start > longest:
+        if (end := data.rfind(b"\n", start, start + longest + 1)) < 0:
+            return start
+        start = end + 1
+    return None
+
+
+def head_text(data: bytes, encoding: str | None) -> str:
+    """The start of a file as text, even if it is none."""
+    if encoding := _encoding(data, encoding):
+        data = data.decode(encoding, "replace").encode(errors="replace")
+    return _tidied(data).decode()
+
+
+def _tidied(data: bytes) -> bytes:
+    if not data.isascii():
+        text = _decode_unmarked(data).replace("\ufeff", "")
+        data = unicodedata.normalize("NFC", text).encode(errors="replace")
+    for ending in (b"\r\n", b"\r\n", b"\r"):  # twice, for a file that was converted twice
+        if b"\r" in data:
+            data = data.replace(ending, b"\n")
+    return data.rstrip(b"\x1a\0\a")
+
+
+def _encoding(data: bytes, stated: str | None) -> str | None:
+    return _marked_encoding(data) or stated or _wide_encoding(data)
 
 
 def _marked_encoding(data: bytes) -> str | None:

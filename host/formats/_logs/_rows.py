@@ -3,25 +3,22 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from hal import NO_TIME, Block, InputError
-from host.formats._cells import TextTable
-from host.formats._column import Column
-from host.formats._columns import describe, find, in_our_unit, parse_heading
-from host.formats._layout import WHITESPACE, Layout, split
-from host.formats._numbers import decimal_style, to_floats
 from host.formats._options import TableOptions
+from host.formats._parts.part import Part
+from host.formats._tables.cells import Splitter, is_cut
+from host.formats._tables.headings import describe, find, in_our_unit, parse_heading
+from host.formats._tables.layout import WHITESPACE, Layout, split
+from host.formats._tables.opening import as_columns
 from host.formats._text import read_utf8
-from host.formats._times import to_times
-
-_LINES_COMPARED = 20
-_TAIL_BYTES = 16_384
-_FRACTION = re.compile(r"[.,][^.,]*$")
+from host.formats._values.column import Column, Faults
+from host.formats._values.numbers import decimal_style, to_floats
+from host.formats._values.times import TimeReader
 
 
 def separator_of(line: str) -> str:
@@ -33,19 +30,19 @@ def separator_of(line: str) -> str:
 class TextLog:
     """A log cut at its header: the first line that matches `header`."""
 
-    def __init__(self, path: Path, options: TableOptions, header: re.Pattern[str]) -> None:
-        self.path, self.options = path, options
-        data = read_utf8(path, options.encoding)
+    def __init__(self, part: Part, options: TableOptions, header: re.Pattern[str]) -> None:
+        self.part, self.options = part, options
+        data = read_utf8(part, options.encoding)
         found = re.search(b"(?im)^" + header.pattern.encode() + b".*", data)
         if found is None:
-            raise InputError(f"{path}: ends before the line that names its columns")
+            raise InputError(f"{part}: ends before the line that names its columns")
         self.preamble = data[: found.start()].decode().split("\n")[:-1]
         self.header = found[0].decode()
         self.body = data[found.end() + 1 :]
 
 
 class Rows:
-    """Columns by name, in our units. A last line that a power cut left unfinished is noted."""
+    """Columns by name, in our units. A bad row or cell costs only itself, and is noted."""
 
     def __init__(
         self,
@@ -55,8 +52,8 @@ class Rows:
         separator: str | None = None,
         header_is_row: bool = False,
     ) -> None:
-        self._path, self._options = log.path, log.options
-        self.notes: list[str] = []
+        self._part, self._options = log.part, log.options
+        self._faults = Faults()
         separator = separator or separator_of(log.header)
         titles = list(titles or split(log.header, separator))
         while titles and not titles[-1]:
@@ -64,21 +61,27 @@ class Rows:
         body, header = log.body, len(log.preamble)
         if header_is_row:
             body, header = log.header.encode() + b"\n" + body, header - 1
-        if _is_cut(body, separator, len(titles)):
-            body = body[: body.rfind(b"\n") + 1]
+        layout = Layout(separator, titles, None if header_is_row else 0, 0, [True] * len(titles))
+        if last := _unfinished_line(body, layout):
+            body = body[: -len(last)]
             line = header + 2 + body.count(b"\n")
-            self.notes.append(f"line {line}, the last, is unfinished and was left out")
-        layout = Layout(separator, titles, header, header + 1, [True] * len(titles))
-        cells, source = TextTable(log.path, layout, body.rstrip(b"\n")).cells(())
-        if source.numbers.is_empty():
-            raise InputError(f"{log.path}: has no rows of data")
+            self._faults.remark(f"line {line}, the last, is unfinished and was left out")
+        splitter = Splitter(log.part, layout, self._faults, {}, range(len(titles)))
+        batch = splitter.cells(body.rstrip(b"\n"), header + 2)
+        if batch[1].numbers.is_empty():
+            raise InputError(f"{log.part}: has no rows of data")
         self._headings = [parse_heading(title) for title in titles]
-        self._columns = [Column(*pair, source) for pair in zip(titles, cells, strict=True)]
+        self._columns = as_columns(titles, batch)
         # The vendor's own mark is a point, so only unmistakable decimal commas need a decision.
         self._style = log.options.decimal or _style(self._columns)
 
+    @property
+    def notes(self) -> list[str]:
+        """Of the rows, and of the columns that have been read."""
+        return self._faults.notes
+
     def __contains__(self, name: str) -> bool:
-        return find(self._path, self._headings, name) is not None
+        return find(self._part, self._headings, name) is not None
 
     def __len__(self) -> int:
         return len(self._columns[0].cells)
@@ -101,16 +104,17 @@ class Rows:
 
     def utc_ns(self, date: Column, clock: Column) -> NDArray[np.int64]:
         """The times in a column of dates and one of clock readings."""
-        times = to_times(clock, None, date, self._style, self._options)
-        if not isinstance(times.dtype, pl.Datetime):
+        reader = TimeReader(self._options, utc=True)
+        times = reader.read(clock, date, self._style)
+        if reader.clock != "utc":
             raise InputError(f"{clock.place}: does not hold times of day, such as 13:37:53.000")
         return times.cast(pl.Int64).fill_null(NO_TIME).to_numpy()
 
     def _index(self, name: str) -> int:
-        index = find(self._path, self._headings, name)
+        index = find(self._part, self._headings, name)
         if index is None:
             raise InputError(
-                f"{self._path}: has no column {name}; its columns are {describe(self._headings)}"
+                f"{self._part}: has no column {name}; its columns are {describe(self._headings)}"
             )
         return index
 
@@ -139,17 +143,9 @@ def _style(columns: Sequence[Column]) -> str:
     return "point" if has_points else decimal_style(tops, [])
 
 
-def _is_cut(body: bytes, separator: str, width: int) -> bool:
-    """Whether the last line lacks both its ending and something that the lines before it have."""
-    lines = body[-_TAIL_BYTES:].decode(errors="replace").split("\n")[-_LINES_COMPARED:]
-    if not lines[-1].strip():
-        return False
-    *earlier, last = (split(line, separator) for line in lines)
-    if len(last) < width or lines[-1].count('"') % 2:
-        return True
-    digits = {_decimals(row[width - 1]) for row in earlier[1:] if len(row) >= width}
-    return len(digits) == 1 and _decimals(last[width - 1]) < digits.pop()
-
-
-def _decimals(cell: str) -> int:
-    return len(found[0]) if (found := _FRACTION.search(cell)) else 0
+def _unfinished_line(body: bytes, layout: Layout) -> bytes:
+    """The last line, if it lacks both its ending and something that the lines before it have."""
+    last = body[body.rfind(b"\n") + 1 :]
+    short = len(split(last.decode(), layout.separator)) < len(layout.titles)
+    cut = short or last.count(b'"') % 2 or is_cut(body, layout.separator, 1)
+    return last if cut and last.strip() else b""

@@ -3,10 +3,10 @@
 import math
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 from hal import InputError
+from host.formats._parts.part import Part
 
 Form = Literal["degrees", "dms", "ecef", "baseline"]
 
@@ -51,18 +51,18 @@ class Layout:
         return self.rest >= _QUALITY_FIELDS + _VELOCITY_FIELDS
 
 
-def find_layout(path: Path, comments: list[str], row: str, zone: str | None) -> Layout:
+def find_layout(part: Part, comments: list[str], row: str, zone: str | None) -> Layout:
     """`row` is a typical one. `zone` is the user's word on a time scale that the file omits."""
     calendar = bool(_CALENDAR.match(row))
     headings = [found for line in comments if (found := COLUMNS.match(line))]
     if len({found.groups() for found in headings}) > 1:
-        raise InputError(f"{path}: joins solutions with different columns or time scales; split it")
+        raise InputError(f"{part}: joins solutions with different columns or time scales; split it")
     numbers = NUMBER.findall(row)[6 if calendar else 2 :]
     form = _FORMS[headings[0][2]] if headings else _form_of(numbers)
     rest = len(numbers) - (7 if form == "dms" else 3)
     if rest not in (_QUALITY_FIELDS, _QUALITY_FIELDS + _VELOCITY_FIELDS):
-        raise InputError(f"{path}: rows such as {row!r:.120} do not have RTKLIB's columns")
-    scale = headings[0][1] if headings else _scale(path, comments, zone)
+        raise InputError(f"{part}: rows such as {row!r:.120} do not have RTKLIB's columns")
+    scale = headings[0][1] if headings else _scale(part, comments, zone)
     return Layout(scale, calendar, form, rest)
 
 
@@ -79,11 +79,11 @@ def _form_of(numbers: list[str]) -> Form:
     return "degrees" if len(numbers[0].partition(".")[2]) > 4 else "baseline"
 
 
-def _scale(path: Path, comments: list[str], zone: str | None) -> str:
+def _scale(part: Part, comments: list[str], zone: str | None) -> str:
     stated = re.search(r"obs (?:start|end) *:.* (GPST|UTC|JST)\b", "\n".join(comments))
     if (scale := stated[1] if stated else (zone or "").upper()) not in _SCALES:
         raise InputError(
-            f"{path}: is an RTKLIB solution with no header to say its time scale, and GPS time is "
+            f"{part}: is an RTKLIB solution with no header to say its time scale, and GPS time is "
             "18 s from UTC; give --read-as zone=GPST (RTKLIB's default), zone=UTC or zone=JST"
         )
     return scale

@@ -2,18 +2,18 @@
 
 import re
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from hal import NO_TIME, Block, Flag
-from host.formats._layout import split
 from host.formats._log import Head, Log
 from host.formats._logs._rows import Rows, TextLog, separator_of
 from host.formats._options import TableOptions
-from host.formats._times import localise
+from host.formats._parts.part import Part
+from host.formats._tables.layout import split
+from host.formats._values.clocks import localise
 
 _HEADER = re.compile(r'[ "]*Timestamp \[ms\]\W+X-Axis')
 _UNIX_MS = (5e11, 8e12)  # 1985 to 2223
@@ -24,8 +24,8 @@ def recognises(head: Head) -> bool:
     return any(re.match(_HEADER.pattern, line, re.IGNORECASE) for line in head.lines)
 
 
-def read(path: Path, options: TableOptions) -> Log:
-    text = TextLog(path, options, _HEADER)
+def read(part: Part, options: TableOptions) -> Log:
+    text = TextLog(part, options, _HEADER)
     rows = Rows(text)
     entries = (split(line, separator_of(text.header)) for line in text.preamble)
     metadata = {cells[0]: cells[1] for cells in entries if len(cells) > 1 and cells[0]}

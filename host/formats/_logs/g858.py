@@ -6,19 +6,19 @@ Records run from the newest to the oldest.
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from hal import Block, InputError
-from host.formats._column import Column, Source
 from host.formats._log import Head, Log
-from host.formats._numbers import to_floats
 from host.formats._options import TableOptions
+from host.formats._parts.part import Part
 from host.formats._text import read_text
-from host.formats._times import to_times
+from host.formats._values.column import Column, Source
+from host.formats._values.numbers import to_floats
+from host.formats._values.times import times_or_seconds
 
 _STAMP = r"(?P<clock>\d+:\d+:[\d.]+)\s+(?P<date>\d+/\d+/\d+)"
 _READING = rf"^0\s+(?P<top>\S+)\s+(?:(?P<bottom>\S+)\s+)?{_STAMP}\s+(?P<status>\d+)$"
@@ -35,8 +35,8 @@ def recognises(head: Head) -> bool:
     return has_frame and any(re.match(_READING, line) for line in lines)
 
 
-def read(path: Path, options: TableOptions) -> Log:
-    text = pl.Series("text", read_text(path, encoding=options.encoding).split("\n"))
+def read(part: Part, options: TableOptions) -> Log:
+    text = pl.Series("text", read_text(part, encoding=options.encoding).split("\n"))
     rows = text.str.strip_chars().to_frame().with_row_index("row", 1).filter(pl.col("text") != "")
     rows = rows.with_columns(type=pl.col("text").str.extract(r"^(\S+)"))
     notes = [] if options.zone else ["its clock is taken for UTC; if not, give --read-as zone="]
@@ -50,12 +50,12 @@ def read(path: Path, options: TableOptions) -> Log:
         types = ", ".join(others["type"].str.head(12).unique(maintain_order=True).head(5))
         notes.append(f"{len(others):,} records of other types ({types}) were not read")
 
-    readings = _Records(path, rows.filter(type="0"), _READING, "reading", options)
-    marks = _Records(path, rows.filter(type="3"), _MARK, "position mark", options)
+    readings = _Records(part, rows.filter(type="0"), _READING, "reading", options)
+    marks = _Records(part, rows.filter(type="3"), _MARK, "position mark", options)
     sensors = {name: readings.numbers(name) for name in ("bottom", "top")}
     working = {name: values for name, values in sensors.items() if np.nan_to_num(values).any()}
     if not working:
-        raise InputError(f"{path}: has no reading that is not zero")
+        raise InputError(f"{part}: has no reading that is not zero")
     columns = {"field": next(iter(working.values())), **(working if len(working) == 2 else {})}
     block = Block(
         "scalar",
@@ -75,15 +75,17 @@ class _Records:
     """The records of one type, in the file's order."""
 
     def __init__(
-        self, path: Path, rows: pl.DataFrame, pattern: str, kind: str, options: TableOptions
+        self, part: Part, rows: pl.DataFrame, pattern: str, kind: str, options: TableOptions
     ) -> None:
-        self._source = Source(path, "line", rows["row"])
+        self._source = Source(part, "line", rows["row"])
         whole = Column("record", rows["text"], self._source)
         whole.refuse(~whole.cells.str.contains(pattern), f"is not a whole {kind}")
         self._cells = rows["text"].str.extract_groups(pattern).struct.unnest()
         self.rows = rows["row"].to_numpy()
         options = replace(options, dates=options.dates or "mdy")
-        times = to_times(self._column("clock"), None, self._column("date"), "point", options)
+        times = times_or_seconds(
+            self._column("clock"), None, self._column("date"), "point", options
+        )
         self.time_ns = times.cast(pl.Int64).to_numpy()
 
     def numbers(self, name: str) -> _Floats:

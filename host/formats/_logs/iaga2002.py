@@ -1,16 +1,16 @@
 """IAGA-2002, the exchange format of magnetic observatories."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hal import Block, Flag, InputError
-from host.formats._layout import WHITESPACE
 from host.formats._log import Head, Log
 from host.formats._logs._rows import Rows, TextLog
 from host.formats._options import TableOptions
+from host.formats._parts.part import Part
+from host.formats._tables.layout import WHITESPACE
 
 _FORMAT = re.compile(r"^\s*Format\s+IAGA-?2002", re.IGNORECASE | re.MULTILINE)
 _HEADER = re.compile(r"[ \t]*DATE\s+TIME\s+DOY\s")
@@ -25,8 +25,8 @@ def recognises(head: Head) -> bool:
     return bool(_FORMAT.search(head.text))
 
 
-def read(path: Path, options: TableOptions) -> Log:
-    text = TextLog(path, options, _HEADER)
+def read(part: Part, options: TableOptions) -> Log:
+    text = TextLog(part, options, _HEADER)
     titles = text.header.replace("|", " ").split()
     rows = Rows(text, titles=titles, separator=WHITESPACE)
     utc_ns = rows.utc_ns(rows.column("date"), rows.column("time"))
@@ -45,7 +45,7 @@ def read(path: Path, options: TableOptions) -> Log:
     kinds = {"vector": vector, "scalar": {} if field is None else {"field": field}}
     blocks = [_block(kind, columns, utc_ns) for kind, columns in kinds.items() if columns]
     if not blocks:
-        raise InputError(f"{path}: its columns {', '.join(titles[3:])} give no field or vector")
+        raise InputError(f"{part}: its columns {', '.join(titles[3:])} give no field or vector")
 
     notes = list(rows.notes)
     baseline = _BASELINE.search("\n".join(text.preamble))

@@ -2,16 +2,16 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hal import Block
-from host.formats._layout import WHITESPACE
 from host.formats._log import Head, Log
 from host.formats._logs._rows import Rows, TextLog, fix_block
 from host.formats._options import TableOptions
+from host.formats._parts.part import Part
+from host.formats._tables.layout import WHITESPACE
 
 _ROW = re.compile(
     r"[ \t]*\d{4}([ \t]+\d\d?){5}([ \t]+[-+\d.,]+){12}[ \t]+[NS][ \t]+[\d.,]+[ \t]+[EW][ \t]"
@@ -28,8 +28,8 @@ def recognises(head: Head) -> bool:
     return any(_ROW.match(line) for line in head.lines[:5])
 
 
-def read(path: Path, options: TableOptions) -> Log:
-    text = TextLog(path, options, _ROW)
+def read(part: Part, options: TableOptions) -> Log:
+    text = TextLog(part, options, _ROW)
     rows = Rows(text, titles=_TITLES, separator=WHITESPACE, header_is_row=True)
     year, month, day, *clock = (rows.column(name).cells.str.zfill(2) for name in _TITLES[:6])
     utc_ns = rows.utc_ns(

@@ -1,11 +1,10 @@
 """The binary day files of the MACCS array: Narod-style frames, each behind a time stamp."""
 
-from pathlib import Path
-
 from drivers.narod import Narod
 from hal import NO_TIME, Block, Decoder
 from host.formats._log import Head, Log
 from host.formats._options import TableOptions
+from host.formats._parts.part import Part
 
 _READ_BYTES = 1 << 20
 
@@ -26,9 +25,9 @@ def _is_wrapped(head: Head) -> bool:
     return head.data.startswith(b"\x89MCAP")
 
 
-def read(path: Path, options: TableOptions) -> Log:
+def read(part: Part, options: TableOptions) -> Log:
     decoder, blocks = _decoder(), []
-    with path.open("rb") as file:
+    with part.open() as file:
         while data := file.read(_READ_BYTES):
             blocks += decoder.feed(data)
     blocks += decoder.flush()

@@ -1,7 +1,6 @@
 """The CSV export of the Geometrics MagArrow: total field at 1000 Hz, with GNSS and an IMU."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from hal import Block, Flag
 from host.formats._log import Head, Log
 from host.formats._logs._rows import Rows, TextLog, fix_block
 from host.formats._options import TableOptions
+from host.formats._parts.part import Part
 
 _HEADER = re.compile(r'[ "]*Counter\W+Date\W+Time\W+Latitude\W+Longitude\W+Mag\W+MagValid')
 # The columns beside them say all that we use, and rows without quotes are read far faster.
@@ -24,8 +24,8 @@ def recognises(head: Head) -> bool:
     return any(re.match(_HEADER.pattern, line, re.IGNORECASE) for line in head.lines)
 
 
-def read(path: Path, options: TableOptions) -> Log:
-    text = TextLog(path, options, _HEADER)
+def read(part: Part, options: TableOptions) -> Log:
+    text = TextLog(part, options, _HEADER)
     text.body = _SENTENCES.sub(b"", text.body)
     rows = Rows(text)
     utc_ns = rows.utc_ns(rows.column("date"), rows.column("time"))

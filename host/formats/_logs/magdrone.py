@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +10,7 @@ from hal import NO_TIME, Block, Flag, Timebase
 from host.formats._log import Head, Log
 from host.formats._logs._rows import Rows, TextLog, fix_block, where
 from host.formats._options import TableOptions
+from host.formats._parts.part import Part
 
 _HEADER = re.compile(r'[ "]*Timestamp \[ms\]\W+B1x')
 _ENTRY = re.compile(r'"?(\w[^:]*): +(.*?)[";,\s]*')
@@ -22,8 +22,8 @@ def recognises(head: Head) -> bool:
     return any(re.match(_HEADER.pattern, line, re.IGNORECASE) for line in head.lines)
 
 
-def read(path: Path, options: TableOptions) -> Log:
-    text = TextLog(path, options, _HEADER)
+def read(part: Part, options: TableOptions) -> Log:
+    text = TextLog(part, options, _HEADER)
     rows = Rows(text)
     utc_ns = _utc_ns(rows)
     sensors = itertools.takewhile(lambda number: f"b{number}x" in rows, itertools.count(1))

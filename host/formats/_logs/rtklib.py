@@ -1,7 +1,6 @@
 """RTKLIB's solution files (.pos), in each of their time scales and forms of position."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from hal import NO_TIME, Block, InputError
 from host.formats._log import Head, Log
 from host.formats._logs._rtklib_layout import COLUMNS, NUMBER, Layout, find_layout, is_ecef
 from host.formats._options import TableOptions
+from host.formats._parts.part import Part
 from host.formats._text import read_text
 from protocols.gnss import Quality
 from protocols.gps_time import DAY, GPS_EPOCH, SECOND, WEEK, utc_from_gps
@@ -48,22 +48,22 @@ def recognises(head: Head) -> bool:
     return any(_ROW.match(row[:400]) for row in rows[:2]) and not re.search("[A-Za-z]{2}", rows[0])
 
 
-def read(path: Path, options: TableOptions) -> Log:
-    lines = read_text(path, encoding=options.encoding).split("\n")
+def read(part: Part, options: TableOptions) -> Log:
+    lines = read_text(part, encoding=options.encoding).split("\n")
     comments = [line for line in lines if _COMMENT.match(line)]
     rows = {n: text for n, text in enumerate(lines, 1) if text.strip() and not _COMMENT.match(text)}
     metadata = {found[1]: found[2].strip() for line in comments if (found := _SETTING.match(line))}
     if not (sample := [row for row in list(rows.values())[:99] if NUMBER.search(row)]):
         return Log("RTKLIB solution", [], metadata, ["the file holds no solutions"])
     typical = sorted(sample, key=lambda row: len(NUMBER.findall(row)))[len(sample) // 2]
-    layout = find_layout(path, comments, typical, options.zone)
+    layout = find_layout(part, comments, typical, options.zone)
     table = np.array([_numbers(row, layout.fields) for row in rows.values()])
     stamps, given, rest = np.split(
         table, np.cumsum([layout.time_fields, layout.position_fields]), 1
     )
     with np.errstate(all="ignore"):
         utc_ns = _utc(stamps, layout)
-        places, axes = _places(path, given, layout, metadata.get("ref pos", ""))
+        places, axes = _places(part, given, layout, metadata.get("ref pos", ""))
     sound = (utc_ns != NO_TIME) & np.isin(rest[:, 0], range(len(_QUALITIES)))
     sound &= (np.abs(places) <= [90, 360, 1e7]).all(axis=1)
     notes = []
@@ -110,7 +110,7 @@ def _utc(stamps: Array, layout: Layout) -> NDArray[np.int64]:
     return np.where(sound, times - _JST * (layout.scale == "JST"), NO_TIME)
 
 
-def _places(path: Path, given: Array, layout: Layout, reference: str) -> tuple[Array, Array]:
+def _places(part: Part, given: Array, layout: Layout, reference: str) -> tuple[Array, Array]:
     """Latitude, longitude and height; and matrices from the file's axes to north, east, up."""
     axes = np.broadcast_to(np.eye(3), (len(given), 3, 3))
     if layout.form in ("degrees", "dms"):
@@ -121,7 +121,7 @@ def _places(path: Path, given: Array, layout: Layout, reference: str) -> tuple[A
     numbers = [float(number) for number in NUMBER.findall(reference)]
     if len(numbers) not in (3, 7):
         raise InputError(
-            f"{path}: holds baselines but no '% ref pos' line to say where they start; add one "
+            f"{part}: holds baselines but no '% ref pos' line to say where they start; add one "
             "(% ref pos : latitude longitude height), or have RTKLIB write latitude and longitude"
         )
     base = (_from_ecef if is_ecef(numbers) else _geodetic)(np.array([numbers]))

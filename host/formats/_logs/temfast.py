@@ -3,7 +3,6 @@
 import math
 import re
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from hal import Block, Flag, InputError
 from host.formats._log import Head, Log
 from host.formats._logs._soundings import KIND, UNITS, number, numbered_lines
 from host.formats._options import TableOptions
+from host.formats._parts.part import Part
 
 _BANNER = "TEM-FAST 48"
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)?)"
@@ -40,8 +40,8 @@ def recognises(head: Head) -> bool:
     return any(line.lstrip(' "').startswith(_BANNER) for line in head.lines[:5])
 
 
-def read(path: Path, options: TableOptions) -> Log:
-    lines = numbered_lines(path, options)
+def read(part: Part, options: TableOptions) -> Log:
+    lines = numbered_lines(part, options)
     starts = [i for i, (_, text) in enumerate(lines) if text.lstrip('"').startswith(_BANNER)]
     headers, parts, notes = [], [], []
     for first, last in pairwise([*starts, len(lines)]):
@@ -55,9 +55,9 @@ def read(path: Path, options: TableOptions) -> Log:
             )
         if rows:
             headers.append(header)
-            parts.append(_block(path, header, rows, len(headers)))
+            parts.append(_block(part, header, rows, len(headers)))
     if not parts:
-        raise InputError(f"{path}: holds no gates")
+        raise InputError(f"{part}: holds no gates")
     return Log(_BANNER, [Block.concatenate(parts)], headers[0], notes)
 
 
@@ -70,15 +70,15 @@ def _split(lines: _Lines) -> tuple[dict[str, str], _Lines]:
     return header, lines[titles + 1 :]
 
 
-def _block(path: Path, header: dict[str, str], rows: _Lines, sounding: int) -> Block:
+def _block(part: Part, header: dict[str, str], rows: _Lines, sounding: int) -> Block:
     values = []
     for line, text in rows:
         # Beside points, a comma divides cells; otherwise it is the decimal mark.
         text = text.replace(",", " " if "." in text else ".")
         cells = re.split(r'[\s;"]+', text.strip(' ;"'))
         if len(cells) != len(_COLUMNS):
-            raise InputError(f"{path}, line {line}: has {len(cells)} values, not {len(_COLUMNS)}")
-        values.append([number(path, line, cell) for cell in cells])
+            raise InputError(f"{part}, line {line}: has {len(cells)} values, not {len(_COLUMNS)}")
+        values.append([number(part, line, cell) for cell in cells])
     gate, delay, response, error, resistivity = np.array(values).T
     unusable = np.abs(resistivity) == _NO_RESISTIVITY
     current = float(header["I (A)"].replace(",", ".")) if "I (A)" in header else math.nan

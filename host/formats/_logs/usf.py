@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from hal import Block, Flag, InputError
 from host.formats._log import Head, Log
 from host.formats._logs._soundings import KIND, UNITS, number, numbered_lines
 from host.formats._options import TableOptions
+from host.formats._parts.part import Part
 
 _SIGNATURE = re.compile(r"\s*//\s*(USF|SOUNDINGS)\s*:", re.IGNORECASE)
 _GAP = re.compile(r"[,\s]+")
@@ -44,8 +44,8 @@ def recognises(head: Head) -> bool:
     return any(_SIGNATURE.match(line) for line in head.lines[:50])
 
 
-def read(path: Path, options: TableOptions) -> Log:
-    sweeps = list(_sweeps(numbered_lines(path, options)))
+def read(part: Part, options: TableOptions) -> Log:
+    sweeps = list(_sweeps(numbered_lines(part, options)))
     notes = []
     if sweeps and not sweeps[-1].ended and not _is_whole(sweeps[-1]):
         notes.append(
@@ -53,10 +53,10 @@ def read(path: Path, options: TableOptions) -> Log:
         )
         sweeps.pop()
     if not any(sweep.rows for sweep in sweeps):
-        raise InputError(f"{path}: holds no whole sweep")
-    parts = [_block(path, sweep, index) for index, sweep in enumerate(sweeps, 1) if sweep.rows]
+        raise InputError(f"{part}: holds no whole sweep")
+    parts = [_block(part, sweep, index) for index, sweep in enumerate(sweeps, 1) if sweep.rows]
     if len({part.units["response"] for part in parts}) > 1:
-        raise InputError(f"{path}: its soundings differ in VOLTAGE_UNITS; put each in its own file")
+        raise InputError(f"{part}: its soundings differ in VOLTAGE_UNITS; put each in its own file")
     first = {key: value for key, (_, value) in sweeps[0].keys.items()}
     stated = first.get("SOUNDINGS", "")
     if stated.isdigit() and int(stated) != sweeps[-1].sounding:
@@ -106,13 +106,13 @@ def _is_whole(sweep: _Sweep) -> bool:
     return counted and bool(lengths) and lengths[0] == lengths[-1]
 
 
-def _block(path: Path, sweep: _Sweep, position: int) -> Block:
+def _block(part: Part, sweep: _Sweep, position: int) -> Block:
     def stated(key: str, default: float = math.nan) -> float:
         line, text = sweep.keys.get(key, (0, dummy))
-        return default if text.lower() in (dummy, "") else number(path, line, text)
+        return default if text.lower() in (dummy, "") else number(part, line, text)
 
     dummy = sweep.keys.get("DUMMY", (0, "dummy"))[1].lower()
-    place = f"{path}, line {sweep.line}"
+    place = f"{part}, line {sweep.line}"
     if not {"TIME", "VOLTAGE"} <= set(sweep.titles):
         raise InputError(f"{place}: a sweep's columns must include TIME and VOLTAGE")
     if (points := stated("POINTS", len(sweep.rows))) != len(sweep.rows):
@@ -121,9 +121,9 @@ def _block(path: Path, sweep: _Sweep, position: int) -> Block:
     for line, cells in sweep.rows:
         if len(cells) != len(sweep.titles):
             raise InputError(
-                f"{path}, line {line}: has {len(cells)} values, not {len(sweep.titles)}"
+                f"{part}, line {line}: has {len(cells)} values, not {len(sweep.titles)}"
             )
-        rows.append([math.nan if c.lower() == dummy else number(path, line, c) for c in cells])
+        rows.append([math.nan if c.lower() == dummy else number(part, line, c) for c in cells])
     table = np.array(rows)
     if re.fullmatch(r"-?\d+\.?\d*(e[-+]?\d+)?", dummy):
         table[table == float(dummy)] = np.nan

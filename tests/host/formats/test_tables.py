@@ -78,10 +78,10 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(tmp_path, data, caus
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (CLEAN.replace("0.25", "#DIV/0!"), "line 3, column 'north': '#DIV/0!' is not a number"),
+        (CLEAN.replace("0.25", "0.2x"), "line 3, column 'north': '0.2x' is not a number"),
         (CLEAN.replace("bx", "bx [m]"), "bx"),
         (HEADER, "no rows"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "damaged or cut short"),
     ],
 )
 def test_a_fault_is_named_with_its_place(tmp_path, data, cause):

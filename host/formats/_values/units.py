@@ -17,18 +17,19 @@ _US_FOOT = 1200 / 3937
 # Spellings are compared without case or spaces: nobody surveys in megatesla.
 _SPELLINGS: dict[str, dict[str, float]] = {
     "m": {
-        "m metre metres meter meters": 1,
+        "m м metre metres meter meters metros": 1,
         "mm": 1e-3,
         "cm": 1e-2,
-        "km": 1e3,
+        "km kilometres kilometers": 1e3,
         "ft foot feet": 0.3048,
-        "usft ftus": _US_FOOT,
+        "usft ftus usfeet usfoot footus sft surveyfeet ussurveyfeet ussurveyfoot": _US_FOOT,
+        "yd yard yards": 0.9144,
         "in inch inches": 0.0254,
     },
     "nT": {
-        "nt nanotesla gamma gammas γ": 1,
+        "nt nanotesla nanoteslas ntesla нтл gamma gammas γ": 1,
         "pt picotesla": 1e-3,
-        "ut microtesla": 1e3,
+        "ut microtesla microteslas": 1e3,
         "mt millitesla": 1e6,
         "t tesla": 1e9,
         "g gauss": 1e5,
@@ -44,7 +45,7 @@ _SPELLINGS: dict[str, dict[str, float]] = {
         "min minutes": 60,
         "h hr hours": 3600,
     },
-    "deg": {"deg degree degrees ° decimaldegrees": 1, "rad radians": 180 / math.pi},
+    "deg": {"deg degree degrees ° decimaldegrees decdeg dd": 1, "rad radians": 180 / math.pi},
     "degC": {"degc °c celsius": 1},
     "A·m²": {"am2": 1, "mam2": 1e-3},
     "Hz": {"hz": 1, "khz": 1e3},
@@ -55,6 +56,11 @@ _UNITS = {
     for spellings, factor in factors.items()
     for spelling in spellings.split()
 }
+_WORDS = frozenset({"in", "a", "A", "S", "s", "h", "H", "G", "T", "V"})
+_REMARK = re.compile(
+    r"(?i)utm|wgs|nad|epsg|etrs|gda|mga|osgb|zone|grid|local|east|north|gps|gnss|msl|agl|asl|ellips"
+    r"|raw|corr|filt|level|total|top|bottom|upper|lower|sensor|mean|resid|anomal|^\d$|^[xyzne]$"
+)
 _USUAL = {
     r"north|east|down|northing|easting|x|y|z|height|altitude|depth": "m",
     r"b[xyz]|field|reference": "nT",
@@ -76,6 +82,19 @@ def parse_unit(text: str) -> Unit | None:
         over, under = _UNITS[top], _UNITS[bottom]
         return Unit(f"{over.ours}/{under.ours}", over.factor / under.factor)
     return None
+
+
+def unit_among_words(text: str, ours: str | None) -> Unit | None:
+    """The unit in `m a.s.l.`, `m, UTM 33N` or `Deg N`. A remark such as `UTM` means `ours`."""
+    words = re.findall(r"[^\s,;_()]+", text)
+    for count in range(min(len(words), 3), 0, -1):
+        for start in range(len(words) - count + 1):
+            spelling = " ".join(words[start : start + count])
+            unit = None if len(words) > 1 and spelling in _WORDS else parse_unit(spelling)
+            if unit and ours in (None, unit.ours):
+                return unit
+    stated = any(parse_unit(word) for word in words if word not in _WORDS)
+    return Unit(ours or "", 1) if not stated and _REMARK.search(text) else None
 
 
 def usual_unit(name: str) -> str | None:

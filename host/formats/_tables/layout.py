@@ -3,20 +3,27 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from host.formats._numbers import MISSING
-from host.formats._units import parse_unit
+from host.formats._values.numbers import ERROR_CELL, MISSING
+from host.formats._values.units import parse_unit
 
 WHITESPACE = " "
 SAMPLE_LINES = 500
-COMMENT_MARKS = ("#", "%", "//")
+NUMBER = r"[-+−]?(\d+([.,'\xa0\u202f]\d+)*\.?|[.,]\d+)([eE][-+]?\d+)?"
 # Rules under a header, and the fences of text copied from a page.
 RULE = r"^\s*(```\w*|[-=_]{3,}[-=_+|:;,\s]*)\s*$"
 
 # In order of preference: a comma can be a decimal mark, and a space can be part of a text.
 _SEPARATORS = ("\t", ";", "|", WHITESPACE, ",")
-_NUMBER = re.compile(r"[-+−]?(\d+([.,'\xa0\u202f]\d+)*\.?|[.,]\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(NUMBER)
+_ANGLE = re.compile(
+    r"[NSEW] ?\d+[.,°:\s][\d.,°º'′’\"″” :-]+"
+    r"|-?\d[\d.,°º'′’\"″” :dms-]*(\d ?[NSEW]|[°º'′’\"″”s] ?[NSEW]?)"
+    r"|-?\d{1,3}[: ]\d\d?([: ]\d\d?)?[.,]\d+"
+)
+_COMMENT = re.compile(rf"\s*(%|//|(?!({ERROR_CELL})([,;|\t]| +[-\d#]))#)")
+_LABEL = re.compile(r"\s*#[\w-]+[,;|\s]")
 _DATE = re.compile(r"\d{1,4}[-/.](\d\d?|[A-Za-z]{3})[-/.]\d{1,4}")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?")
 _STAMP = re.compile(rf"({_DATE.pattern}[T ]?)?({_CLOCK.pattern} ?(Z|[-+][\d:]+|[A-Z]{{2,3}})?)?")
@@ -32,6 +39,7 @@ class Layout:
     start: int  # index of the first line after the header
     numeric: list[bool]  # which columns held numbers or times in the sample
     split_stamp: bool = False  # a date and a time, with a space between, are one column
+    spelled: frozenset[int] = frozenset()  # columns with times or angles, not plain numbers
 
 
 def find_layout(lines: list[str], listed: int | None, decimal_comma: bool) -> Layout | None:
@@ -42,9 +50,22 @@ def find_layout(lines: list[str], listed: int | None, decimal_comma: bool) -> La
     elif decimal_comma and not any('"' in line for line in lines):
         separators = _SEPARATORS[:-1]
     lines = ["" if re.match(RULE, line) else line for line in lines]
-    layouts = [layout for mark in separators if (layout := _try(lines, mark, listed))]
-    if layouts:
-        return max(layouts, key=lambda each: (len(each.titles) > 1, each.header is not None))
+    comments = [bool(_COMMENT.match(line)) for line in lines]
+    # Where nothing else holds numbers, #1 starts a row.
+    for marked in (
+        comments,
+        [c and not _LABEL.match(x) for c, x in zip(comments, lines, strict=True)],
+    ):
+        if layouts := [each for mark in separators if (each := _try(lines, marked, mark, listed))]:
+            best = max(layouts, key=lambda each: (len(each.titles) > 1, each.header is not None))
+            rows = [split(line, best.separator) for line in lines[best.start :][:20]]
+            spelled = (
+                i
+                for row in rows
+                for i, c in enumerate(row)
+                if _is_value(c) and not _NUMBER.fullmatch(c)
+            )
+            return replace(best, spelled=frozenset(spelled))
     return _without_numbers(lines, separators)
 
 
@@ -60,16 +81,23 @@ def split(line: str, separator: str) -> Row:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(cell and (_NUMBER.fullmatch(cell) or _STAMP.fullmatch(cell)))
+    return 0 < len(cell) < 60 and any(kind.fullmatch(cell) for kind in (_NUMBER, _STAMP, _ANGLE))
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING or bool(re.fullmatch(ERROR_CELL, cell))
 
 
 def _filled(row: Row) -> int:
     return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
 
 
-def _try(lines: list[str], separator: str, listed: int | None) -> Layout | None:
+def _try(
+    lines: list[str], comments: list[bool], separator: str, listed: int | None
+) -> Layout | None:
+    if separator != WHITESPACE and not any(separator in line for line in lines):
+        return None
     rows = [split(line, separator) for line in lines]
-    comments = [line.lstrip().startswith(COMMENT_MARKS) for line in lines]
     weights: Counter[int] = Counter()
     for row, comment in zip(rows, comments, strict=True):
         weights[len(row)] += 0 if comment else sum(map(_is_value, row))
@@ -97,12 +125,21 @@ def _try(lines: list[str], separator: str, listed: int | None) -> Layout | None:
         exact = separator == WHITESPACE or comments[index]
         if (len(cells) == width if exact else len(cells) >= needed) and _is_header(cells, numeric):
             return _with_header(separator, above, index, numeric)
+        if len(cells) == width - 1 and not comments[index] and _counts_rows(usual, cells, numeric):
+            above[index] = ["", *cells]
+            return _with_header(separator, above, index, numeric)
     # A damaged first row is not a title: it must be reported.
     while first and 2 * sum(map(_is_value, rows[first - 1])) > len(rows[first - 1]):
         first -= 1
     if stamp is not None and listed == width - 1:
         return Layout(separator, [""] * len(joined), None, first, joined, split_stamp=True)
     return Layout(separator, [""] * width, None, first, numeric)
+
+
+def _counts_rows(rows: list[Row], header: Row, numeric: list[bool]) -> bool:
+    """Whether the header lacks a name only for the row numbers that R writes first."""
+    numbered = all(row[0] == str(number) for number, row in enumerate(rows[:5], 1))
+    return numbered and _is_header(header, numeric[1:])
 
 
 def _is_plausible(separator: str, rows: list[Row]) -> bool:
@@ -121,7 +158,7 @@ def _is_data(row: Row, numeric: list[bool]) -> bool:
 
 def _is_header(cells: Row, numeric: list[bool]) -> bool:
     over_numbers = [cell for cell, wanted in zip(cells, numeric, strict=False) if wanted]
-    words = [cell for cell in over_numbers if cell.lower() not in MISSING and not _is_value(cell)]
+    words = [cell for cell in over_numbers if not (_is_missing(cell) or _is_value(cell))]
     values = sum(map(_is_value, over_numbers))
     return 2 * len(words) >= len(over_numbers) and len(words) > values
 

@@ -2,17 +2,21 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import polars as pl
 
 from hal import InputError
-from host.formats._column import Column
-from host.formats._units import parse_unit, usual_unit
+from host.formats._parts.part import Part
+from host.formats._values.column import Column
+from host.formats._values.units import parse_unit, unit_among_words, usual_unit
 
 _BRACKETED = re.compile(r"(.+?)[\s_]*[\[({]\s*([^\[\](){}]*?)\s*[\])}]")
+_WITH_HEMISPHERE = re.compile(
+    r"(?i)(lat(?:itude)?|lon(?:g|gitude)?)[\s_.]+"
+    r"((?:(?:deg(?:rees)?|°)[\s_.]*)?(?:[nsew]|north|south|east|west)|dms|ddm|d?ddmm\w*|nmea)[_.]?"
+)
 _BEFORE_SUFFIX = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_]+")
 # Alone after an underscore, these letters are more often an index than a unit.
 _UNLIKELY_SUFFIXES = frozenset({"a", "A", "g", "h", "t", "v", "in", "min"})
@@ -37,8 +41,14 @@ def parse_heading(title: str) -> Heading:
     """Understands `bx [uT]`, `bx (uT)`, `bx_uT`, `bx/uT`, `bx in uT` and `gxx_nT_per_m`."""
     if match := _BRACKETED.fullmatch(title):
         return Heading(title, plain_name(match[1]), match[2] or None)
-    for gap in _BEFORE_SUFFIX.finditer(title, 1):
-        name, suffix = plain_name(title[: gap.start()]), title[gap.end() :]
+    if match := _WITH_HEMISPHERE.fullmatch(title):
+        return Heading(title, plain_name(match[1]), match[2])
+    # GIS programs and R turn the brackets of `field (nT)` into `field__nT_` and `field..nT.`.
+    bare = re.sub(
+        r"(?:__|\.\.)([^\W_]+(?:[._][^\W_]+)?)[._]$", lambda m: "_" + m[1].replace(".", "_"), title
+    )
+    for gap in _BEFORE_SUFFIX.finditer(bare, 1):
+        name, suffix = plain_name(bare[: gap.start()]), bare[gap.end() :]
         if name == "time" and suffix.upper() == "UTC":
             return Heading(title, name, suffix)
         # A gradient's `nT_m` is nT/m.
@@ -55,7 +65,7 @@ def listed_count(columns: str | None) -> int | None:
 
 
 def name_columns(
-    path: Path, titles: Sequence[str], columns: str | None, required: Sequence[str] | None
+    part: Part, titles: Sequence[str], columns: str | None, required: Sequence[str] | None
 ) -> list[Heading]:
     """A heading for each title, renamed as `columns` says. `required` is None when not known."""
     headings = [parse_heading(title) for title in titles]
@@ -63,19 +73,19 @@ def name_columns(
         return headings
     items = [item.strip() for item in columns.split(",")]
     if "=" in columns:
-        choices = [_pair(path, headings, item) for item in items if item]
+        choices = [_pair(part, headings, item) for item in items if item]
     else:
-        choices = _listed(path, headings, items, required)
+        choices = _listed(part, headings, items, required)
     for index, ours in choices:
         if sum(index == i or ours.name == other.name for i, other in choices) > 1:
-            raise InputError(f"{path}: --columns uses {ours.name!r}, or its column, twice")
+            raise InputError(f"{part}: --columns uses {ours.name!r}, or its column, twice")
         unit = ours.unit or headings[index].unit or _unit_once_renamed(headings[index], ours.name)
         title = f"{ours.name} [{unit}]" if unit else ours.title
         headings[index] = replace(ours, title=title, unit=unit, chosen=True)
     return headings
 
 
-def find(path: Path, headings: Sequence[Heading], name: str) -> int | None:
+def find(part: Part, headings: Sequence[Heading], name: str) -> int | None:
     """The index of the one column called `name`. The user's choice goes first."""
     key = plain_name(name)
     found = [i for i, each in enumerate(headings) if key in (each.name, plain_name(each.title))]
@@ -87,7 +97,7 @@ def find(path: Path, headings: Sequence[Heading], name: str) -> int | None:
             return exact[0]
         titles = " and ".join(f"{i + 1} ({headings[i].title!r})" for i in found)
         raise InputError(
-            f"{path}: columns {titles} could each be {name!r}; "
+            f"{part}: columns {titles} could each be {name!r}; "
             f"choose one, as in --columns {name}={found[0] + 1}"
         )
     return found[0] if found else None
@@ -97,10 +107,12 @@ def in_our_unit(
     column: Column, values: pl.Series, name: str, heading: Heading, ours: str | None
 ) -> pl.Series:
     """Converts the numbers of the column `name` from the unit in its heading to `ours`."""
-    # Whoever asks for a column by its whole title, unit and all, gets it in that unit.
-    if heading.unit in (None, "-", "1", ours) or plain_name(name) != heading.name:
+    if heading.unit is None or heading.unit in ("-", "1", ours):
         return values
-    unit, wanted = parse_unit(heading.unit or ""), parse_unit(ours or "")
+    wanted = parse_unit(ours or "")
+    unit = parse_unit(heading.unit) or unit_among_words(
+        heading.unit, wanted.ours if wanted else None
+    )
     if unit is None or (ours and (wanted is None or unit.ours != wanted.ours)):
         cause = "is not a unit that we know" if unit is None else f"cannot be turned into {ours}"
         raise InputError(
@@ -116,6 +128,13 @@ def describe(headings: Sequence[Heading]) -> str:
     return shown + (", ..." if len(headings) > 30 else "")
 
 
+def free_name(heading: Heading, index: int, taken: Collection[str]) -> str:
+    name = heading.title or f"column_{index + 1}"
+    while name in taken:
+        name += f"_{index + 1}"
+    return name
+
+
 def _unit_once_renamed(heading: Heading, name: str) -> str | None:
     """`X_uT` has no unit while x may be a position, but has one once it is called a field."""
     gap = _BEFORE_SUFFIX.search(heading.title, 1)
@@ -124,30 +143,30 @@ def _unit_once_renamed(heading: Heading, name: str) -> str | None:
     return parse_heading(name + heading.title[gap.start() :]).unit
 
 
-def _pair(path: Path, headings: list[Heading], item: str) -> tuple[int, Heading]:
-    ours, paired, theirs = (part.strip() for part in item.partition("="))
+def _pair(part: Part, headings: list[Heading], item: str) -> tuple[int, Heading]:
+    ours, paired, theirs = (side.strip() for side in item.partition("="))
     if not paired:
         theirs = parse_heading(ours).name
     if not ours or not theirs:
         raise InputError(f"--columns {item}: write our name, then the file's, as in north=Y")
-    index = find(path, headings, theirs)
+    index = find(part, headings, theirs)
     if index is None and re.fullmatch("[0-9]{1,6}", theirs) and 1 <= int(theirs) <= len(headings):
         index = int(theirs) - 1
     if index is None:
-        swapped = paired and find(path, headings, ours) is not None
+        swapped = paired and find(part, headings, ours) is not None
         hint = f"; our name goes first: {theirs}={ours}" if swapped else ""
         raise InputError(
-            f"{path}: has no column {theirs!r}, which --columns asks for; "
+            f"{part}: has no column {theirs!r}, which --columns asks for; "
             f"its columns are {describe(headings)}{hint}"
         )
     return index, parse_heading(ours)
 
 
 def _listed(
-    path: Path, headings: list[Heading], items: list[str], required: Sequence[str] | None
+    part: Part, headings: list[Heading], items: list[str], required: Sequence[str] | None
 ) -> list[tuple[int, Heading]]:
     if len(items) > len(headings):
-        raise InputError(f"{path}: has {len(headings)} columns, but --columns names {len(items)}")
+        raise InputError(f"{part}: has {len(headings)} columns, but --columns names {len(items)}")
     listed = [(i, parse_heading(item)) for i, item in enumerate(items) if item not in _SKIP]
     names = [heading.name for heading in headings]
     if all(each.name in names for _, each in listed):
@@ -163,7 +182,7 @@ def _listed(
     for index, each in listed:
         if each.name in names and names[index] != each.name:
             raise InputError(
-                f"{path}: --columns calls column {index + 1} {each.name!r}, but the header gives "
+                f"{part}: --columns calls column {index + 1} {each.name!r}, but the header gives "
                 f"that name to column {names.index(each.name) + 1}; say which you mean with "
                 f"pairs, as in --columns {each.name}={index + 1}"
             )

@@ -1,16 +1,26 @@
 """Cells to numbers, with either decimal mark."""
 
+import re
 from collections.abc import Sequence
 
 import polars as pl
 
-from host.formats._column import Column
+from host.formats._values.column import Column, blanked
 
 MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "*", "-", "--", "?"})
+# A spreadsheet's errors in any language, a cell too narrow to show, and Windows' "not a number".
+ERROR_CELL = r"#[^\s,;|]{2,14}[!?]|#N/?[ABDV]|#Н/Д|#{3,}|Err:\d{3}|-?1\.#[A-Z]+0*|-?nan\(ind\)"
 
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, then the thousands mark
 _EXPONENT = r"([eE][-+]?[0-9]+)?"
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_STRAY_SHARE = 0.02
+_MEND = "mend the cell, or empty it"
+_NINES = [round(10.0**n - less, 4) for n in range(3, 11) for less in (1, 0.1, 0.01, 1e-3, 1e-4)]
+# Besides nines: Geoscan's, Bartington's, the observatories', and the ends of 16 and 32 bits.
+_DUMMIES = [*_NINES, 2047.5, *map(float, range(32_700, 32_706)), 88_888.0, 32_767.0, 32_768.0]
+_DUMMIES += [2.0**31 - 1, 2.0**31]
+_HUGE = 1e30
 _SETTLE = "settle it with --read-as decimal=point or decimal=comma"
 
 
@@ -25,8 +35,8 @@ def _fraction(style: str) -> str:
 
 def without_missing(cells: pl.Series) -> pl.Series:
     """Text cells with null for each spelling of "no value"."""
-    missing = cells.str.to_lowercase().is_in(list(MISSING)).fill_null(False)
-    return cells.clear(len(cells)).zip_with(missing, cells)
+    spellings = "|".join(re.sub(r"([*?])", r"\\\1", each) for each in sorted(MISSING))
+    return blanked(cells, cells.str.contains(rf"(?i)^({spellings}|\*+|{ERROR_CELL})$"))
 
 
 def _tidy(cells: pl.Series) -> pl.Series:
@@ -45,8 +55,13 @@ def decimal_style(wanted: Sequence[Column], others: Sequence[pl.Series]) -> str:
         )
         return "comma" if not has_fractions and _shown_by(others) == {"comma"} else "point"
     cells = [_tidy(column.cells) for column in texts]
-    shown = {style for style in _MARKS if any(_proves(each, style).any() for each in cells)}
-    shown = shown or _shown_by(others)
+    proofs = {style: sum(int(_proves(each, style).sum()) for each in cells) for style in _MARKS}
+    proofs["point"] += sum(
+        column.cells.count() for column in wanted if column.cells.dtype.is_float()
+    )
+    # Where a bad cell costs only itself, a few with the other mark are such cells.
+    fewest = _STRAY_SHARE * max(proofs.values()) if texts[0].source.faults else 0
+    shown = {style for style, count in proofs.items() if count > fewest} or _shown_by(others)
     if len(shown) != 1:
         for column, each in zip(texts, cells, strict=True):
             column.refuse(
@@ -100,14 +115,32 @@ def to_floats(column: Column, style: str) -> pl.Series:
         values = parse_numbers(cells, style)
         if values.null_count() > cells.null_count():
             bad = values.is_null() & without_missing(cells).is_not_null()
-            column.refuse(bad, "is not a number; mend the cell, or empty it")
+            values = column.without(values, bad, "is not a number", _MEND)
     else:
         if not (cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null)):
             column.refuse(cells.is_not_null(), f"is a {cells.dtype}, not a number")
             cells = pl.Series(cells.name, [None] * len(cells))
         values = cells.cast(pl.Float64)
-    column.refuse(values.is_infinite(), "is infinite; mend the cell, or empty it")
-    return values.fill_nan(None)
+    if values.is_finite().all():
+        return values
+    return column.without(values, values.is_infinite(), "is infinite", _MEND).fill_nan(None)
+
+
+def without_dummies(column: Column, values: pl.Series) -> pl.Series:
+    """Null for a number that programs write for "no value", if it lies apart from the others."""
+    size = values.abs()
+    suspects = size.is_in(_DUMMIES) | (size >= _HUGE)
+    if not suspects.any():
+        return values
+    others = values.filter(~suspects)
+    if others.is_empty():
+        dummies = suspects & (size > 9000)
+    else:
+        low, high = others.to_numpy().min(), others.to_numpy().max()
+        margin = max(0.1 * (high - low), 50.0)
+        dummies = suspects & ~values.is_between(low - margin, high + margin)
+    column.holding(values).count(dummies, "stands for no value")
+    return blanked(values, dummies)
 
 
 def as_found(cells: pl.Series, style: str) -> pl.Series:

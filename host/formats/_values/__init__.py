@@ -1,0 +1,1 @@
+"""From cells to numbers, positions and times, however they are spelled."""
