@@ -1,5 +1,7 @@
 """Geometrics G-882 and G-823 caesium magnetometers, through their CM-221 counter."""
 
+import itertools
+import math
 from typing import Annotated
 
 from pydantic import Field, field_validator
@@ -8,6 +10,7 @@ from hal import (
     NO_TIME,
     Block,
     Decoder,
+    Device,
     Driver,
     Flag,
     Identity,
@@ -24,6 +27,7 @@ __all__ = ["G882"]
 
 # No place on Earth has so weak a field: the sensor has lost lock, or BCD dropped the first digit.
 _LEAST_NT = 15_000
+_UNITS = {f"signal{number}": "V" for number in ("", *range(2, cm221.MOST_COUNTERS + 1))}
 
 
 class G882Settings(Settings):
@@ -45,7 +49,7 @@ class G882Settings(Settings):
 
 
 class G882Decoder(Decoder):
-    max_frame = 128
+    max_frame = cm221.LONGEST_FRAME
 
     def __init__(self, settings: G882Settings) -> None:
         super().__init__()
@@ -70,11 +74,11 @@ class G882Decoder(Decoder):
             if sample := self._sample(buffer[start:end]):
                 samples.append((end, sample))
             start = end
-        return gather(samples, units={"signal": "V"}, timebase=self._timebase), start
+        return gather(samples, units=_UNITS, timebase=self._timebase), start
 
     def _sample(self, frame: bytes) -> Sample | None:
         try:
-            reading = cm221.parse_reading(frame, excess3=self._excess3)
+            readings = cm221.parse_readings(frame, excess3=self._excess3)
         except ValueError:
             if cm221.ECHO.fullmatch(echo := frame.removesuffix(b"\r\n")):
                 self.stats.frames["echo"] += 1
@@ -84,28 +88,49 @@ class G882Decoder(Decoder):
                 self.stats.skipped_bytes += len(frame)
             return None
         self.stats.frames["reading"] += 1
-        values = {"field": reading.field}
-        known = len(self._channels) == len(reading.counts)
-        for channel, count in zip(
-            self._channels if known else range(8), reading.counts, strict=False
-        ):
-            if channel:
-                values[f"adc{channel}"] = count
-            else:
-                values["signal"] = count * cm221.VOLTS_PER_COUNT
+        reading, *further = readings
+        values = {"field": reading.field, **self._levels(reading, "")}
+        for number, each in enumerate(further, 2):
+            values[f"field{number}"] = math.nan if each.field < _LEAST_NT else each.field
+            values |= self._levels(each, str(number))
         ticks = NO_TIME
         if reading.clock:
             ticks, self._timebase = reading.clock[0], Timebase(cm221.CLOCK_HZ, reading.clock[1])
         return Sample("scalar", values, Flag.INVALID if reading.field < _LEAST_NT else 0, ticks)
 
+    def _levels(self, reading: cm221.Reading, counter: str) -> dict[str, float]:
+        known = len(self._channels) == len(reading.counts)
+        levels: dict[str, float] = {}
+        for channel, count in zip(
+            self._channels if known else range(8), reading.counts, strict=False
+        ):
+            if channel:
+                levels[f"adc{channel}" + f"_{counter}" * bool(counter)] = count
+            else:
+                levels[f"signal{counter}"] = count * cm221.VOLTS_PER_COUNT
+        return levels
+
 
 class G882(Driver):
-    """Gives `scalar` blocks: `field`, the `signal` level, and the counts `adc1` to `adc7`."""
+    """Gives `scalar` blocks: `field`, the `signal` level, and the counts `adc1` to `adc7`.
+
+    The second counter of a chain adds `field2`, `signal2` and `adc1_2`, and so on. The device's
+    `sensors` say where each is.
+    """
 
     settings_type = G882Settings
     baud = 9600
     emulator = "drivers.sim._g882:G882Emulator"
     recognisable = True
+
+    @classmethod
+    def check_settings(cls, device: Device, source: str = "rig") -> Settings:
+        settings = super().check_settings(device, source)
+        if len(device.sensors) > 1 and device.settings.get("format") in ("packed", "excess3"):
+            raise InputError(
+                f'{source}: devices.{device.name}.format: chained counters need "ascii"'
+            )
+        return settings
 
     @classmethod
     def make_decoder(cls, settings: G882Settings) -> Decoder:
@@ -119,8 +144,9 @@ class G882(Driver):
         if settings.rate_hz is not None:
             await self._run(cm221.period_command(settings.rate_hz))
         if settings.channels is not None:
-            for channel in range(8):
-                await self._run(f"A{int(channel in settings.channels)}{channel}")
+            counters = ["", *(f"{number:02d}" for number in range(1, len(self.device.sensors)))]
+            for counter, channel in itertools.product(counters, range(8)):
+                await self._run(f"A{int(channel in settings.channels)}{channel}{counter}")
         if settings.clock is not None:
             await self._run("OJ11111" if settings.clock else "OJ00000")
             await self._run("J1" if settings.clock else "J0")

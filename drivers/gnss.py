@@ -1,5 +1,6 @@
 """Any GNSS receiver that speaks NMEA, UBX or NovAtel/Tersus logs, in any mixture."""
 
+import asyncio
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,8 +8,20 @@ from pydantic import Field, model_validator
 from drivers._gnss_decoder import GnssDecoder
 from drivers._gnss_epochs import one_per_epoch
 from drivers._gnss_settings import DecodingSettings
-from hal import DeviceError, Driver, Identity
+from drivers._ntrip import NtripClient
+from hal import (
+    Block,
+    Clock,
+    Device,
+    DeviceError,
+    DeviceTimeout,
+    Driver,
+    Identity,
+    Transport,
+    VirtualClock,
+)
 from protocols import ubx
+from protocols._ntrip import Address
 from protocols.gnss import Message, Quality, Reply
 
 __all__ = ["Gnss", "Quality", "one_per_epoch"]
@@ -26,6 +39,19 @@ class GnssSettings(DecodingSettings):
     """Ask NovAtel and Tersus receivers for the observations that post-processing needs."""
     commands: tuple[Annotated[str, Field(pattern=r"^[ -~]{1,200}$")], ...] = ()
     """Further lines for a NovAtel or Tersus receiver."""
+    ntrip: str | None = Field(None, repr=False)
+    """`ntrip://USER:PASSWORD@HOST:PORT/MOUNT`: the caster whose corrections go to the receiver."""
+    ntrip_gga: bool = True
+    """Tell the caster where the receiver is, as a virtual or nearest station needs."""
+    ntrip_timeout_s: float = Field(10.0, ge=0.1, le=3600)
+    """A caster that is silent for this long is called again."""
+
+    @model_validator(mode="after")
+    def _is_a_mount(self) -> Self:
+        """Not a check of the one field, whose error would quote the address and its password."""
+        if self.ntrip is not None:
+            Address.parse(self.ntrip)
+        return self
 
     @model_validator(mode="after")
     def _can_be_sent(self) -> Self:
@@ -42,6 +68,24 @@ class Gnss(Driver):
     recognisable = True
     settings: GnssSettings
 
+    def __init__(
+        self, device: Device, *, transport: Transport | None = None, clock: Clock | None = None
+    ) -> None:
+        super().__init__(device, transport=transport, clock=clock)
+        # A command that follows half a frame of corrections is taken for the rest of it.
+        self._writing = asyncio.Lock()
+        self._ntrip: NtripClient | None = None
+        settings = self.settings
+        # A replay has no receiver, and a caster cannot follow virtual time.
+        if settings.ntrip and self.transport.live and not isinstance(self.clock, VirtualClock):
+            self._ntrip = NtripClient(
+                settings.ntrip,
+                self.clock,
+                timeout_s=settings.ntrip_timeout_s,
+                send_position=settings.ntrip_gga,
+            )
+            self._corrections = self._ntrip.state
+
     @classmethod
     def make_decoder(cls, settings: GnssSettings) -> GnssDecoder:
         return GnssDecoder(settings)
@@ -53,18 +97,36 @@ class Gnss(Driver):
 
     async def configure(self) -> None:
         """Adds outputs, in the receiver's RAM. It turns none off: another port may need them."""
-        if self.settings.configure == "ublox":
-            await self._configure_ublox()
-        elif self.settings.configure:
-            for line in _log_commands(self.settings):
-                reply = await self._ask(line.encode() + b"\r\n", None, repr(line))
-                if not reply.accepted:
-                    raise self._refused(f"{line!r}: {reply.text}")
+        async with self._writing:
+            if self.settings.configure == "ublox":
+                await self._configure_ublox()
+            elif self.settings.configure:
+                for line in _log_commands(self.settings):
+                    reply = await self._ask(line.encode() + b"\r\n", None, repr(line))
+                    if not reply.accepted:
+                        raise self._refused(f"{line!r}: {reply.text}")
+
+    async def keep_alive(self) -> None:
+        if self._ntrip:
+            await self._ntrip.run(self._forward)
+
+    async def _forward(self, corrections: bytes) -> None:
+        async with self._writing:
+            await self.send(corrections)
+
+    def _pass_on(self, block: Block) -> None:
+        if self._ntrip and block.kind == "fix":
+            self._ntrip.locate(block)
+        super()._pass_on(block)
 
     async def _configure_ublox(self) -> None:
         period = round(1000 / self.settings.rate_hz)
         values = {ubx.PERIOD_KEY: period, ubx.MEASUREMENTS_KEY: 1}
-        has_keys = await self._accepts(ubx.set_values(values))
+        try:
+            has_keys = await self._accepts(ubx.set_values(values))
+        except DeviceTimeout:
+            # An F9's UART2 takes UBX, but answers in it only once it has been told to.
+            has_keys = await self._accepts(ubx.set_values(values | {ubx.UART2_OUTPUT_KEY: 1}))
         if not has_keys and not await self._accepts(ubx.set_period(period)):
             raise self._refused(f"a rate of {self.settings.rate_hz:g} Hz")
         needed = [Message.NAV_PVT, *[Message.NAV_RELPOSNED] * self.settings.heading]

@@ -32,7 +32,9 @@ class QtfmDecoder(LineDecoder):
 class Qtfm(Driver):
     """Gives `scalar` blocks, with whichever items are switched on. It only listens.
 
-    Generation 2 measures one of `vector_x`, `vector_y` and `vector_z` with each sample.
+    Generation 2 measures one of `vector_x`, `vector_y` and `vector_z` with each sample. Its IMU
+    gives `imu_acceleration_x`, `imu_rate_x`, `imu_compass_x` and so on, and `imu_temperature`,
+    as they are sent: their units and axes are not known.
     """
 
     emulator = "drivers.sim._qtfm:QtfmEmulator"

@@ -40,6 +40,16 @@ class Identity:
         return ", ".join(label + part for label, part in parts.items() if part)
 
 
+@dataclass
+class Corrections:
+    """How the RTK corrections that a driver fetches for its receiver are doing."""
+
+    source: str
+    heard_ns: int | None = None
+    """When the last of them came, by the monotonic clock."""
+    problem: str = ""
+
+
 def command(*, hazardous: bool = False) -> Callable[[_Method], _Method]:
     """Offers a driver's method through `Driver.command`. Remote users get no `hazardous` one."""
 
@@ -78,6 +88,8 @@ class Driver(ABC):
     """The emulator's class, or `"module:Class"`."""
     recognisable: ClassVar[bool] = False
     """True if, with default settings, the decoder can tell a capture of its own from others."""
+
+    _corrections: Corrections | None = None
 
     def __init__(
         self, device: Device, *, transport: Transport | None = None, clock: Clock | None = None
@@ -279,6 +291,9 @@ class Driver(ABC):
             self.decoder.stats.note(f"the decoder failed and was restarted: {error!r}")
             blocks = []
         for block in blocks:
-            self.tap.decoded(block)
-            self._blocks.put(block)
+            self._pass_on(block)
         self._decoded.set()
+
+    def _pass_on(self, block: Block) -> None:
+        self.tap.decoded(block)
+        self._blocks.put(block)

@@ -16,6 +16,8 @@ State = Literal["connecting", "ok", "disconnected", "silent", "no frames", "froz
 
 _RATE_WINDOW_NS = 5 * 10**9
 _FROZEN_SAMPLES = 5
+_STATED_FOR_NS = 3 * 10**9
+_OLDEST_S = 1e4
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class Health:
     dropped_bytes: int
     """Bytes that arrived while the computer was too busy to take them."""
     reconnections: int
+    caster: str = ""
+    """Where RTK corrections are fetched from, if they are."""
+    correction_age_s: float | None = None
+    """The time since the caster's last bytes, or the age that the receiver states if greater."""
 
 
 class _FreezeWatch:
@@ -72,6 +78,8 @@ class Monitor:
         self._frames = 0
         self._byte_ns = self._frame_ns = 0
         self._heard = False
+        self._corrected_ns: int | None = None
+        self._stated_ns = 0
 
     def connected(self) -> None:
         self._link_fault, self._heard = None, False
@@ -90,16 +98,34 @@ class Monitor:
         self._samples[block.kind] += len(block)
         if "problem" in block:
             self.problems[block.kind] = str(block["problem"][-1])
+        if block.kind == "fix" and "correction_age" in block:
+            self._note_age(block["correction_age"])
         if block.kind == "vector" and "s1_x" in block:
             values = block.vectors()
         elif block.kind == "scalar" and "field" in block:
-            values = block["field"].reshape(-1, 1, 1)
+            further = (f"field{n + 1}" for n in range(1, len(self._driver.device.sensors)))
+            values = block.stack("field", *filter(block.__contains__, further))[..., None]
         else:
             return
         now_ns, watch = self._driver.clock.now_ns(), self._watches.get(block.kind)
         if watch is None or watch.last.shape != values.shape[1:]:
             watch = self._watches[block.kind] = _FreezeWatch(values, now_ns)
         watch.see(values, now_ns)
+
+    def _note_age(self, ages_s: NDArray[np.float64]) -> None:
+        # Receivers without corrections leave the age empty, or give 0.
+        if len(stated_s := ages_s[(ages_s > 0) & (ages_s < _OLDEST_S)]):
+            self._stated_ns = self._driver.clock.now_ns()
+            self._corrected_ns = self._stated_ns - round(stated_s[-1] * 1e9)
+
+    def _correction_age_s(self, now_ns: int) -> float | None:
+        corrections = self._driver._corrections
+        if corrections and corrections.heard_ns is None:
+            return None  # what the receiver states is not of this caster's
+        times_ns = [corrections.heard_ns] if corrections and corrections.heard_ns else []
+        if self._corrected_ns is not None and now_ns - self._stated_ns < _STATED_FOR_NS:
+            times_ns.append(self._corrected_ns)
+        return (now_ns - min(times_ns)) / 1e9 if times_ns else None
 
     @property
     def silent_s(self) -> float:
@@ -113,6 +139,7 @@ class Monitor:
             self._counts.popleft()
         then_ns, earlier = self._counts[0]
         state, message = self._state(now_ns)
+        corrections = self._driver._corrections
         return Health(
             state,
             message,
@@ -123,6 +150,8 @@ class Monitor:
             bad_frames=stats.bad_frames,
             dropped_bytes=self._driver.transport.dropped_bytes,
             reconnections=max(self._connections - 1, 0),
+            caster=corrections.source if corrections else "",
+            correction_age_s=self._correction_age_s(now_ns),
         )
 
     def _state(self, now_ns: int) -> tuple[State, str]:
@@ -142,6 +171,8 @@ class Monitor:
             if sensors := watch.frozen(limit_ns):
                 names = ", ".join(map(str, sensors))
                 return "frozen", f"frozen value: sensor {names} keeps repeating one reading"
-        if problems := "; ".join(filter(None, self.problems.values())):
+        corrections = self._driver._corrections
+        standing = [*self.problems.values(), corrections.problem if corrections else ""]
+        if problems := "; ".join(filter(None, standing)):
             return "alarm", problems
         return "ok" if self._heard else "connecting", ""

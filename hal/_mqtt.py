@@ -7,10 +7,11 @@ import contextlib
 import logging
 import os
 import secrets
+import selectors
 import socket
 import ssl
 import threading
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Coroutine, Set as AbstractSet
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,6 +26,7 @@ from hal._settings import Settings, validate
 _T = TypeVar("_T")
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _QUEUED_INCOMING = 1000
+_HANG_UP_TURNS = 50
 
 # Every failure reaches the user as an error of ours, so the libraries' own log would repeat it.
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)
@@ -88,7 +90,10 @@ class Broker:
 
     @contextlib.asynccontextmanager
     async def connect(self, will: aiomqtt.Will | None = None) -> AsyncIterator[aiomqtt.Client]:
-        """A client, for a job under `on_own_loop`. Any failure of the link is a `DeviceError`."""
+        """A client, for a job under `on_own_loop`. Any failure of the link is a `DeviceError`.
+
+        Only a clean end says goodbye, for which aiomqtt would wait on a silent broker.
+        """
         client = aiomqtt.Client(
             *self._address,
             username=self._login.username,
@@ -110,17 +115,7 @@ class Broker:
             failure = DeviceError(f"{self.name}: {_explain(errors.exceptions[0])}")
         else:
             return
-        finally:
-            _abandon(client)
         raise failure
-
-
-def _abandon(client: aiomqtt.Client) -> None:
-    """Closes without a goodbye. aiomqtt would wait for a silent broker, and leave its socket."""
-    with contextlib.suppress(OSError):
-        client._client._sock_close()
-    if client._disconnected.done() and not client._disconnected.cancelled():
-        client._disconnected.exception()  # or asyncio logs it as never retrieved
 
 
 def _explain(error: BaseException) -> str:
@@ -138,12 +133,30 @@ def _explain(error: BaseException) -> str:
     return f"cannot connect ({text}); check the address, and that the broker is running"
 
 
+async def _hang_up(selector: selectors.BaseSelector, spared: AbstractSet[object]) -> None:
+    """Ends the connections that a job has left. Their client then sees that, and closes them."""
+    await asyncio.sleep(0)  # a new socket is watched from the loop's next turn
+    for key in list(selector.get_map().values()):
+        if key.fd not in spared:
+            with contextlib.suppress(OSError):
+                borrowed = socket.socket(fileno=key.fd)
+                try:
+                    borrowed.shutdown(socket.SHUT_RDWR)
+                finally:
+                    borrowed.detach()
+    for _ in range(_HANG_UP_TURNS):
+        if selector.get_map().keys() - spared:
+            await asyncio.sleep(0.002)
+
+
 async def on_own_loop(job: Coroutine[Any, Any, _T]) -> _T:
     """Runs `job` in a thread, on a selector loop: aiomqtt cannot use Windows' default one.
 
-    A cancellation is passed on, and not waited for.
+    A cancellation is passed on, and not waited for. A connection ends with the job.
     """
-    loop = asyncio.SelectorEventLoop()
+    selector = selectors.DefaultSelector()
+    loop = asyncio.SelectorEventLoop(selector)
+    loops_own = set(selector.get_map())
     task = loop.create_task(job)
     ended: Future[None] = Future()
     ended.set_running_or_notify_cancel()
@@ -151,6 +164,7 @@ async def on_own_loop(job: Coroutine[Any, Any, _T]) -> _T:
     def run() -> None:
         try:
             loop.run_until_complete(asyncio.wait([task]))
+            loop.run_until_complete(_hang_up(selector, loops_own))
             while others := asyncio.all_tasks(loop):
                 for other in others:
                     other.cancel()

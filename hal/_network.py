@@ -23,7 +23,7 @@ class _SocketTransport(ThreadedTransport):
         except ValueError:
             host = port = None
         if not host or not port:
-            raise InputError(f"{url}: needs a host and a port, as in socket://127.0.0.1:4001")
+            raise InputError(f"{self.port}: needs a host and a port, as in socket://127.0.0.1:4001")
         self._address = (host, port)
         # `recv` would allocate this much for each packet and shrink it, which fragments the heap.
         self._buffer = memoryview(bytearray(_READ_SIZE))

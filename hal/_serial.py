@@ -103,6 +103,8 @@ def make_transport(device: Device, *, baud: int = 115_200, clock: Clock | None =
     if device.port is None:
         raise InputError(f"devices.{device.name}.port: is missing; `magstack ports` lists them")
     scheme = device.port.partition("://")[0]
+    if scheme in ("ntrip", "ntrips"):
+        raise InputError(f"devices.{device.name}.port: a caster goes in a receiver's key `ntrip`")
     if scheme in ("socket", "tcp"):
         return TcpTransport(device.port, clock)
     if scheme == "udp":

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from hal._errors import InputError
+from hal._secrets import public
 
 _MAX_BYTES = 1 << 20
 _MAX_PROBLEMS = 8
@@ -87,5 +88,5 @@ def _describe(model: type[BaseModel], detail: Mapping[str, Any], place: str) -> 
     elif detail["type"] == "missing":
         cause = "is missing"
     elif isinstance(detail["input"], str | int | float):
-        cause += f" (got {detail['input']!r:.60})"
+        cause += f" (got {public(detail['input'], key.rpartition('.')[2])!r:.60})"
     return f"{key.lstrip('.')}: {cause}" if key else cause

@@ -14,6 +14,7 @@ import numpy as np
 from hal._chunk import Chunk
 from hal._clock import Clock
 from hal._errors import DeviceError, DeviceTimeout
+from hal._secrets import public
 from hal._transport import MAX_QUEUED_BYTES, Transport
 
 POLL_S = 0.1
@@ -25,10 +26,11 @@ class ThreadedTransport(Transport):
     """Runs four blocking calls off the event loop."""
 
     def __init__(self, port: str, clock: Clock) -> None:
-        self.port = port
+        self.port: str = public(port)
+        """For messages."""
         self._clock = clock
         # Its own worker, so that calls keep their order and a hung port delays no other.
-        self._worker = ThreadPoolExecutor(1, thread_name_prefix=f"port {port}")
+        self._worker = ThreadPoolExecutor(1, thread_name_prefix=f"port {self.port}")
         self._reader: threading.Thread | None = None
         self._stop = threading.Event()
         self._lock = threading.Lock()

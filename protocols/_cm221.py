@@ -1,6 +1,7 @@
 """The Geometrics CM-221 counter of the G-882 and G-823: three output formats, no checksum."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,8 @@ Format = Literal["ascii", "packed", "excess3"]
 FORMAT_COMMANDS: dict[Format, str] = {"ascii": "OA", "packed": "OP", "excess3": "OE"}
 BAUDS = (300, 600, 1200, 2400, 4800, 9600, 19200)
 CLOCK_HZ = 100
+MOST_COUNTERS = 20
+LONGEST_FRAME = 72 * MOST_COUNTERS
 VOLTS_PER_COUNT = 5 / 9999
 # No digit of any format can be one of these. `]` is an excess-3 `*`, if the counter shifts it.
 FRAME_END = re.compile(rb"[\n*\]]")
@@ -20,10 +23,12 @@ ECHO = re.compile(
 _EXCESS = 0x33
 _ADD_EXCESS = bytes((byte + _EXCESS) % 256 for byte in range(256))
 _TAKE_EXCESS = bytes((byte - _EXCESS) % 256 for byte in range(256))
-_LINE = re.compile(
-    rb"\$([ 1]\d{5}\.\d{3})((?:,\d{4}){0,8})"
-    rb"(?:,(?=[DHMS_])(?:D\d{3})?(?:H(\d\d))?(?:M(\d\d))?(?:S(\d\d))?(?:_(\d\d))?)?\r\n"
+# In a chain, each further counter turns the line's end into a comma, and appends its own part.
+_COUNTER = re.compile(
+    rb"([ 1]\d{5}\.\d{3})((?:,\d{4}(?![\d.])){0,8})"
+    rb"(?:,(?=[DHMS_])(?:D\d{3})?(?:H(\d\d))?(?:M(\d\d))?(?:S(\d\d))?(?:_(\d\d))?)?"
 )
+_LINE = re.compile(rb"\$%s(?:,%s)*\r\n" % (_COUNTER.pattern, _COUNTER.pattern))
 _DIGITS = re.compile(r"(\d{8})((?:\d{4}){0,8})")
 _CLOCK_PLACES = (100, 60, 60, 24)  # hundredths, seconds, minutes, hours
 
@@ -38,16 +43,18 @@ class Reading:
     """Hundredths of a second, and the count at which they wrap."""
 
 
-def parse_reading(frame: bytes, *, excess3: bool = False) -> Reading:
-    """Reads one whole frame, with its ending. Raises `ValueError` for anything else."""
-    if line := _LINE.fullmatch(frame):
-        counts = tuple(int(count) for count in line[2].split(b",")[1:])
-        return Reading(float(line[1]), counts, _clock(line.groups()[:1:-1]))
+def parse_readings(frame: bytes, *, excess3: bool = False) -> list[Reading]:
+    """Each counter's reading in one whole frame. Raises `ValueError` for anything else."""
+    if _LINE.fullmatch(frame):
+        return [
+            Reading(float(p[1]), tuple(map(int, p[2].split(b",")[1:])), _clock(p.groups()[:1:-1]))
+            for p in _COUNTER.finditer(frame)
+        ]
     body = frame[1:-1].translate(_TAKE_EXCESS) if excess3 else frame[1:-1]
     digits = _DIGITS.fullmatch(body.hex())
     if not digits or frame[:1] + frame[-1:] not in ((b"$*", b"W]") if excess3 else (b"$*",)):
         raise ValueError("not a CM-221 frame")
-    return Reading(int(digits[1]) / 1000, tuple(map(int, re.findall("....", digits[2]))))
+    return [Reading(int(digits[1]) / 1000, tuple(map(int, re.findall("....", digits[2]))))]
 
 
 def _clock(parts: tuple[bytes | None, ...]) -> tuple[int, int] | None:
@@ -68,6 +75,11 @@ def build_reading(reading: Reading, form: Format = "ascii") -> bytes:
     digits = f"{round(reading.field * 1000) % 10**8:08d}"
     body = bytes.fromhex(digits + "".join(f"{count:04d}" for count in reading.counts))
     return b"$" + (body.translate(_ADD_EXCESS) if form == "excess3" else body) + b"*"
+
+
+def build_chain(readings: Sequence[Reading]) -> bytes:
+    """The ASCII line of chained counters."""
+    return b"$%s\r\n" % b",".join(build_reading(reading)[1:-2] for reading in readings)
 
 
 def _clock_text(clock: tuple[int, int] | None) -> str:

@@ -106,8 +106,9 @@ RATE = Struct("period" / Int16ul, "measurements" / Int16ul, "reference" / Int16u
 _VALSET_START = Struct(Padding(1), "layers" / Int8ul, Padding(2))
 
 PERIOD_KEY, MEASUREMENTS_KEY = 0x30210001, 0x30210002
-_UBX_OUTPUT_KEYS = (0x10740001, 0x10780001)  # UART1, USB
-# For UART1; the key for USB is two more.
+UART2_OUTPUT_KEY = 0x10760001  # of UBX
+PORTS = ("UART1", "UART2", "USB")
+# For UART1; the keys of the other ports follow it.
 RATE_KEYS = {
     Message.NAV_PVT: 0x20910007,
     Message.NAV_HPPOSLLH: 0x20910034,
@@ -135,9 +136,8 @@ def set_values(values: Mapping[int, int]) -> bytes:
 
 
 def enable_by_key(message: Message) -> list[bytes]:
-    """A CFG-VALSET for UART1 and one for USB: the message at each solution."""
-    keys = zip(_UBX_OUTPUT_KEYS, (RATE_KEYS[message], RATE_KEYS[message] + 2), strict=True)
-    return [set_values({output: 1, rate: 1}) for output, rate in keys]
+    """A CFG-VALSET for each serial port: the message at each solution, if the port sends UBX."""
+    return [set_values({RATE_KEYS[message] + port: 1}) for port in range(len(PORTS))]
 
 
 def values_in(payload: bytes) -> dict[int, int]:
@@ -160,8 +160,8 @@ def set_period(milliseconds: int) -> bytes:
 
 
 def enable(message: Message) -> bytes:
-    """CFG-MSG (M8 and older): the message at each solution, on UART1 and USB."""
-    return frame(CFG_MSG, IDENTITIES[message].to_bytes(2, "big") + bytes([0, 1, 0, 1, 0, 0]))
+    """CFG-MSG (M8 and older): the message at each solution, on this port. Others stay as set."""
+    return frame(CFG_MSG, IDENTITIES[message].to_bytes(2, "big") + b"\x01")
 
 
 def _quality(carrier: Any, differential: Any) -> Any:

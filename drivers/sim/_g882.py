@@ -1,5 +1,6 @@
-"""A Geometrics G-882 behind its CM-221 counter."""
+"""A Geometrics G-882 behind its CM-221 counter, or a chain with one for each of `sensors`."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,8 @@ _FORMATS = {text: form for form, text in cm221.FORMAT_COMMANDS.items()}
 class _State:
     period_s: float = 0.1
     form: cm221.Format = "ascii"
-    channels: frozenset[int] = frozenset({0})
+    channels: frozenset[tuple[int, int]] = frozenset((n, 0) for n in range(cm221.MOST_COUNTERS))
+    """Those that are on, as (counter, channel)."""
     clock: bool = False
 
 
@@ -32,15 +34,25 @@ class G882Emulator(Magnetometer):
         _, times = self.clock.due(start_s, end_s, 1 / state.period_s)
         if not len(times):
             return Packets.of()
-        fields = np.minimum(self.totals(times)[:, 0], 199_999.999).tolist()
-        counts = self.rng.integers(1230, 1240, (len(times), len(state.channels))).tolist()
-        ticks = np.floor(self.clock.reading(times) * cm221.CLOCK_HZ + 1e-6).astype(int).tolist()
-        frames = [
-            cm221.build_reading(
-                cm221.Reading(field, tuple(levels), (tick, 0) if state.clock else None), state.form
-            )
-            for field, levels, tick in zip(fields, counts, ticks, strict=True)
+        fields = np.minimum(self.totals(times), 199_999.999).tolist()
+        widths = Counter(counter for counter, _ in state.channels)
+        counts = [
+            self.rng.integers(1230, 1240, (len(times), widths[counter])).tolist()
+            for counter in range(len(fields[0]))
         ]
+        ticks = np.floor(self.clock.reading(times) * cm221.CLOCK_HZ + 1e-6).astype(int).tolist()
+        frames = []
+        for row, tick in enumerate(ticks):
+            first, *further = (
+                cm221.Reading(field, tuple(levels[row]))
+                for field, levels in zip(fields[row], counts, strict=True)
+            )
+            first = replace(first, clock=(tick, 0)) if state.clock else first
+            frames.append(
+                cm221.build_chain([first, *further])
+                if further
+                else cm221.build_reading(first, state.form)
+            )
         return Packets.of(frames, times)
 
     def receive(self, data: bytes, time_s: float) -> bytes:
@@ -62,7 +74,7 @@ class G882Emulator(Magnetometer):
         elif text.startswith("C"):
             self._state = replace(state, period_s=max(int(text[1:].ljust(5, "0")), 10) / 1000)
         elif text.startswith("A"):
-            channel = {int(text[2])}
+            channel = {(int(text[3:] or 0), int(text[2]))}
             channels = state.channels | channel if text[1] == "1" else state.channels - channel
             self._state = replace(state, channels=channels)
         return text

@@ -1,6 +1,7 @@
 """An emulated GNSS receiver: plain NMEA, u-blox, NovAtel or Tersus."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from typing import Literal
 
@@ -19,6 +20,7 @@ from protocols.gps_time import SECOND
 
 _MILLISECOND = SECOND // 1000
 _SHORTEST_PERIOD_MS = 50
+_KEPT_CORRECTIONS = 1000
 # The error of each quality, as a multiple of that of an RTK-fixed position.
 _ERRORS = {0: 0.0, 1: 150.0, 2: 50.0, 4: 1.0, 5: 20.0}
 _LOG = re.compile(r"log (?:com\d )?(\w+)b (?:onchanged|ontime (\d+\.?\d*))")
@@ -37,6 +39,8 @@ class Spell(Settings):
 class GnssEmulatorSettings(EmulatorSettings):
     receiver: Literal["nmea", "ublox", "ublox-m8", "novatel", "tersus"] | None = None
     """Default: the kind that the driver configures, or else one that sends NMEA at its rate."""
+    port: Literal["UART1", "UART2", "USB"] = "UART1"
+    """Which of a u-blox's ports the cable is on."""
     quality: Literal[0, 1, 2, 4, 5] = 4
     noise_m: float = Field(0.01, ge=0, le=100)
     """The RMS error of north and of east when RTK is fixed. That of height is twice as much."""
@@ -55,7 +59,9 @@ class GnssEmulator(Emulator):
         super().__init__(device, scene, rng)
         self._receiver = self.settings.receiver or self.driver_settings.configure or "nmea"
         self._position_error, self._angle_error = Wander(rng, 0.5, 120), Wander(rng, 0.5, 30)
-        self._scanner = Scanner(Protocol.UBX)
+        self._scanner = Scanner(Protocol.UBX, Protocol.RTCM3)
+        self.corrections: deque[bytes] = deque(maxlen=_KEPT_CORRECTIONS)
+        """The last RTCM frames that came whole."""
         self._line = b""
         self._power_up()
 
@@ -65,6 +71,7 @@ class GnssEmulator(Emulator):
 
     def _power_up(self) -> None:
         self._period_ms = 1000
+        self._sends_ubx = (self._receiver, self.settings.port) != ("ublox", "UART2")
         # Each message that is on, and its own period if it does not follow every solution.
         self._outputs: dict[Message, int | None] = {}
         if self._receiver not in ("novatel", "tersus"):
@@ -118,15 +125,17 @@ class GnssEmulator(Emulator):
             )
 
     def receive(self, data: bytes, time_s: float) -> bytes:
+        frames = self._scanner.feed(data)
+        self.corrections.extend(frame for _, frame in frames.each(Protocol.RTCM3))
         if self._receiver.startswith("ublox"):
-            requests = self._scanner.feed(data).each(Protocol.UBX)
-            return b"".join(
+            answers = b"".join(
                 ubx.frame(ubx.ACK if self._obey_ubx(frame) else ubx.NAK, frame[2:4])
-                for _, frame in requests
+                for _, frame in frames.each(Protocol.UBX)
             )
+            return answers if self._sends_ubx else b""
         if self._receiver == "nmea":
             return b""
-        *lines, self._line = (self._line[-256:] + data).split(b"\n")
+        *lines, self._line = (self._line[-256:] + frames.between()).split(b"\n")
         commands = (line.decode("ascii", "replace").strip().lower() for line in lines)
         return b"".join(self._verdict(self._obey_line(line)) for line in commands if line)
 
@@ -141,7 +150,9 @@ class GnssEmulator(Emulator):
         if identity == ubx.CFG_VALSET and self._receiver == "ublox":
             values = ubx.values_in(payload)
             period_ms = values.get(ubx.PERIOD_KEY, period_ms)
-            messages = [message for message, key in ubx.RATE_KEYS.items() if values.get(key)]
+            port = ubx.PORTS.index(self.settings.port)
+            messages = [message for message, key in ubx.RATE_KEYS.items() if values.get(key + port)]
+            self._sends_ubx |= bool(values.get(ubx.UART2_OUTPUT_KEY))
         elif identity == ubx.CFG_RATE and len(payload) == ubx.RATE.sizeof():
             period_ms = ubx.RATE.parse(payload).period
         elif frame == ubx.enable(Message.NAV_PVT):

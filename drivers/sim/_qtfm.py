@@ -7,12 +7,15 @@ from pydantic import Field
 
 from drivers.sim._emulator import Packets
 from drivers.sim._magnetometer import Magnetometer, MagnetometerSettings
+from drivers.sim._world import Array
 from protocols import _qtfm as qtfm
 
 
 class QtfmSettings(MagnetometerSettings):
     generation: Literal[1, 2] = 2
     rate_hz: float = Field(62.5, gt=0, le=1000)
+    imu: bool = False
+    """Append the items of an IMU that is level and at rest, in made-up units."""
 
 
 class QtfmEmulator(Magnetometer):
@@ -30,7 +33,10 @@ class QtfmEmulator(Magnetometer):
         stamps = np.round(self.clock.reading(times) * 1000).astype(int).tolist()
         rows = zip(numbers.tolist(), totals, self.vectors(times)[:, 0], stamps, strict=True)
         lines = [
-            qtfm.build_second(total, "XYZ"[number % 3], vector[number % 3], number, stamp)
-            for number, total, vector, stamp in rows
+            qtfm.build_second(total, "XYZ"[n % 3], vector[n % 3], n, stamp, self._imu(vector))
+            for n, total, vector, stamp in rows
         ]
         return Packets.of(lines, times)
+
+    def _imu(self, vector: Array) -> list[float]:
+        return [0, 0, -1000, 0, 0, 0, *(vector / 1000), 35] if self.settings.imu else []

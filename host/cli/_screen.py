@@ -21,6 +21,12 @@ def health_table(healths: Mapping[str, Health], status: RecorderStatus) -> list[
     lines = [f"{'device':<{width}}  {'Hz':>7} {'samples':>10} {'lost':>6} {'bad':>6}  state"]
     for name, health in healths.items():
         state = health.message or health.state
+        if (age_s := health.correction_age_s) is not None:
+            # First, since the line is cut at the terminal's edge and a fault's words are long.
+            age = f"corrections {age_s:.0f} s old"
+            state = f"{age}; {state}" if health.message else f"{state}; {age}"
+        elif health.caster and not health.message:
+            state += "; no corrections yet"
         if health.dropped_bytes:
             state += f"; {health.dropped_bytes} bytes dropped"
         counts = f"{health.rate_hz:7.1f} {health.samples:10} {health.lost:6} {health.bad_frames:6}"

@@ -86,19 +86,32 @@ async def check_devices(session: Session) -> Heard:
                     ahead_ns = session.clock.utc_ns() - age_ns - int(block.utc_ns[-1])
                     heard.clock_ahead_s = ahead_ns / 1e9
             healths, elapsed_s = session.health(), loop.time() - began_s
-            undecided = any(health.state == "connecting" for health in healths.values())
-            undecided |= not session.started
+            undecided = not session.started or any(map(_undecided, healths.values()))
             waiting = elapsed_s < (longest_s + 10 if undecided else _LEAST_LISTEN_S)
     heard.findings = [_device(name, health) for name, health in healths.items()]
     heard.bytes_per_s = sum(health.bytes for health in healths.values()) / elapsed_s
     return heard
 
 
+def _awaits_caster(health: Health) -> bool:
+    return bool(health.caster) and health.correction_age_s is None
+
+
+def _undecided(health: Health) -> bool:
+    return health.state == "connecting" or (health.state == "ok" and _awaits_caster(health))
+
+
 def _device(name: str, health: Health) -> Finding:
     if health.state != "ok":
         return Finding(name, "fail", f"{health.state}: {health.message or 'no answer yet'}")
     losses = f"; {health.lost} frames lost, {health.bad_frames} bad" * (health.lost > 0)
-    return Finding(name, "warn" if losses else "ok", f"{health.samples} samples{losses}")
+    text = f"{health.samples} samples{losses}"
+    if _awaits_caster(health):
+        return Finding(name, "fail", f"{text}; no corrections from {health.caster} yet")
+    if health.correction_age_s is not None:
+        source = f" from {health.caster}" * bool(health.caster)
+        text += f"; corrections{source} are {health.correction_age_s:.1f} s old"
+    return Finding(name, "warn" if losses else "ok", text)
 
 
 def check_disk(folder: Path, rig: Rig | None, bytes_per_s: float) -> Finding:

@@ -24,8 +24,8 @@ from hal import (
     Transport,
     VirtualClock,
 )
+from hal._secrets import without_passwords
 from host.recording._format import Channel
-from host.recording._header import without_passwords
 from host.recording._notes import Event, Mark
 from host.recording._recorder import Recorder
 from host.timing import Timeline

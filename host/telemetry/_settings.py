@@ -1,13 +1,32 @@
 """The rig file's `[mqtt]` table."""
 
-import re
+import hashlib
 import socket
+import unicodedata
 from pathlib import Path
 
 from pydantic import Field
 
 from hal import InputError, Rig
 from hal._mqtt import Broker, Login
+
+_LONGEST_NAME = 64
+
+
+def _level(name: str) -> str:
+    """A name is free text, and must not add levels or wildcards to a topic."""
+    text = unicodedata.normalize("NFC", name)
+    level = "-".join("".join(each if _is_kept(each) else " " for each in text).split())
+    if len(level) > _LONGEST_NAME and not level.isascii():
+        digest = hashlib.sha256(level.encode()).hexdigest()[:8]
+        return f"{level[: _LONGEST_NAME - len(digest) - 1]}-{digest}"
+    return level[:_LONGEST_NAME]
+
+
+def _is_kept(character: str) -> bool:
+    if character.isascii():
+        return character.isalnum() or character in "_-"
+    return unicodedata.category(character)[0] in "LMNS"  # letters, their marks, numbers, symbols
 
 
 class MqttSettings(Login):
@@ -26,9 +45,8 @@ class MqttSettings(Login):
         return broker
 
     def prefix(self, rig: Rig) -> str:
-        """A rig's name is free text, and must not add levels or wildcards to a topic."""
-        names = (re.findall(r"[A-Za-z0-9_-]+", text) for text in (rig.name, socket.gethostname()))
-        return f"magstack/v1/{self.name or '-'.join(next(filter(None, names), ['rig']))[:64]}/"
+        name = self.name or _level(rig.name) or _level(socket.gethostname()) or "rig"
+        return f"magstack/v1/{name}/"
 
     def devices(self, key: str, rig: Rig) -> set[str]:
         """Those whose `samples` or `raw` bytes are published."""

@@ -33,9 +33,10 @@ BARE_TEXT = {"format": "text", "separator": " ", "fields": [{"name": "field"}]}
 
 VARIANTS = {
     "described": [BINARY | SENSORS, TEXT, BARE_TEXT],
+    "g882": [{}, {"sensors": [{}, {"position": [0, 1.5, 0]}], "channels": [0, 1], "clock": True}],
     "gnss": [{}, {"configure": "ublox", "heading": True}, {"configure": "novatel"}],
     "hmr2300": [{}, {"format": "binary", "rate_hz": 50}],
-    "qtfm": [{}, {"sim": {"generation": 1}}],
+    "qtfm": [{}, {"sim": {"generation": 1}}, {"sim": {"imu": True}}],
     "um7": [{"rate_hz": 20, "sensors_hz": 10}],
     "vmr": [{"rate_hz": 50}, {"route": [1, 0], "sim": {"generation": "older"}}],
 }

@@ -2,14 +2,17 @@
 
 import struct
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from drivers.sim import Scene
-from hal import DeviceError, Flag
+from hal import DeviceError, Flag, InputError
 from protocols import _tio as tio
 from tests.drivers.helpers import Run, decode, times
+
+CASES = Path(__file__).parents[1] / "cases" / "devices"  # made up, and no recordings
 
 
 def scalars(driver, data, **settings):
@@ -35,6 +38,88 @@ def test_a_g882_takes_its_rate_and_format(form):
     assert np.diff(late.arrival_ns).mean() == pytest.approx(1e9 / 8, rel=0.01)
     true = np.linalg.norm(Scene().world.magnetic_field(np.array([[0, 0, -1.0]]), np.zeros(1)))
     assert late["field"] == pytest.approx(true, abs=20)
+
+
+def test_two_g882s_in_a_chain():
+    block = scalars("g882", (CASES / "g882_pair.txt").read_bytes())
+    assert (len(block), block["field"][0], block["field"][-1]) == (9, 48000.0, 47999.478)
+    assert set(block["field2"]) == {48012.345}
+    assert block.stack("signal", "signal2")[0] == pytest.approx([0.600, 0.595], abs=1e-3)
+    assert (block.units["field2"], block.units["signal2"]) == ("nT", "V")
+
+
+def test_a_chain_with_strong_lost_and_cut_readings():
+    lines = [
+        b"$ 48000.000,1200,0007,104369.127,1190,0008, 00000.000,0003,0009",
+        b"$ 48000.000,104369.127, 48001.000",
+        b"$ 48000.000,1200,04369.127,1190",
+        b"$ 48000.000,1200, 48012.3",
+    ]
+    block = scalars("g882", b"\r\n".join([*lines, b""]))
+    fields = [[48000, 104369.127, np.nan], [48000, 104369.127, 48001]]
+    np.testing.assert_array_equal(block.stack("field", "field2", "field3"), fields)
+    assert block.stack("adc1", "adc1_2", "adc1_3")[0].tolist() == [7, 8, 9]
+
+
+def test_each_counter_of_a_chain_is_set_up_and_senses_its_own_place():
+    sensors = [{}, {"position": [0, 0, -5000]}]
+    run = Run("g882", 2, None, Scene(), sensors=sensors, channels=[0, 2], sim={"offset": 0})
+    assert {b"A12\r", b"A1201\r"} <= set(run.requests)
+    last = run.samples["scalar"].select(slice(-1, None))
+    true = np.linalg.norm(run.scene.sensor_fields(run.device, np.array([4.0])), axis=2)
+    assert last.stack("field", "field2") == pytest.approx(true, abs=1)
+    assert np.isfinite(last.stack("adc2", "adc2_2")).all()
+    with pytest.raises(InputError, match='chained counters need "ascii"'):
+        Run("g882", 1, sensors=sensors, format="packed")
+
+
+def test_a_seaspy_log():
+    block = scalars("seaspy", (CASES / "seaspy.txt").read_bytes())
+    assert block["field"] == pytest.approx(48000 + 0.1 * np.arange(12), abs=1e-9)
+    assert times(block) == [f"2026-06-01T12:00:{second:02}.000" for second in range(12)]
+    assert (block.stack("signal", "depth", "leak", "quality") == [135, 8.2, 0, 99]).all()
+    assert not block.flags.any()
+
+
+@pytest.mark.parametrize(("name", "column"), [("seaspy.txt", "depth"), ("g882_pair.txt", "field2")])
+def test_marine_logs_are_recognised(magstack, tmp_path, name, column):
+    magstack("decode", CASES / name, "--kind", "scalar", "-o", tmp_path / "out.csv")
+    assert column in (tmp_path / "out.csv").read_text().splitlines()[0].split(",")
+
+
+def test_seaspy_items_are_found_by_tag():
+    lines = [
+        b"*26.152/12:00:00.0  F:48000.100 S:135 D:-000.4m A:012.50m L:0 0965ms_Q:99",
+        b"*26.152/12:00:01.0 S:035 F:048000.200 Q:37 WG",
+        b"*26.152/12:00:02.0 F:000000.000 S:000 L0",
+        b"*26.152/12:00:03.0 F:0480*26.152/12:00:04.0 F:048000.400",
+        b"*26.152/12:00:05.0 F:048000.500 S:135 F:048000.600",
+        b"*26.152/25:00:06.0 F:048000.600",
+    ]
+    block = scalars("seaspy", b"\r\n".join([*lines, b""]))
+    assert block["field"].tolist() == [48000.1, 48000.2, 0]
+    assert block.stack("depth", "altitude", "duration")[0].tolist() == [-0.4, 12.5, 965]
+    assert block.flags.tolist() == [0, Flag.SUSPECT, Flag.INVALID]
+
+
+def test_a_leaking_seaspy_raises_an_alarm():
+    run = Run("seaspy", 5, sim={"leak_at_s": 2})
+    assert run.samples["status"]["problem"].tolist() == ["water is leaking into the fish"]
+
+
+@pytest.mark.parametrize(
+    ("items", "expected"),
+    [
+        (b"a-29.30b16.11c1003.91", {"acceleration_x": -29.3, "acceleration_z": 1003.91}),
+        (b"i1.5j-2k+3t41.25", {"rate_x": 1.5, "rate_y": -2, "rate_z": 3, "temperature": 41.25}),
+        (b"a1b2c3i4j5k6x7y8z-9.5t10", {"compass_x": 7, "compass_z": -9.5, "rate_y": 5}),
+    ],
+)
+@pytest.mark.parametrize("start", [b"!52926.706_", b"!52926.706_Y53998.412=@394>86341532s139v107"])
+def test_a_qtfm_with_its_imu_on(start, items, expected):
+    block = scalars("qtfm", start + items + b"\r\n" + start + b"a1.0b2\r\n")
+    assert block["field"].tolist() == [52926.706]
+    assert {name: block[f"imu_{name}"][0] for name in expected} == expected
 
 
 def test_magelement_counts_and_dead_zone():

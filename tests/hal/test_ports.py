@@ -4,7 +4,6 @@ import asyncio
 import os
 import socket
 import threading
-import tty
 
 import pytest
 import serial
@@ -19,6 +18,7 @@ def transport(port, **settings):
 
 @pytest.fixture
 def pty():
+    tty = pytest.importorskip("tty", exc_type=ImportError)
     master, slave = os.openpty()
     tty.setraw(slave)
     with os.fdopen(master, "r+b", buffering=0) as far_end:
@@ -140,3 +140,18 @@ def test_twin_adapters_go_by_their_socket(plugged):
     assert finder.find() == "COM4"
     plugged[:] = [PortInfo("COM4", "", "0001", "1-1"), PortInfo("COM7", "", "0001", "1-2")]
     assert finder.find() == "COM7"
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("SOCKET://Host:1", "socket://Host:1"),
+        ("RFC2217://Host:1", "rfc2217://Host:1"),
+        ("Mqtts://Me:Pw@Host/Topic", "mqtts://Me:Pw@Host/Topic"),
+        ("USB:aB12", "usb:aB12"),
+        ("com3", "COM3"),
+        ("/dev/ttyUSB0", "/dev/ttyUSB0"),
+    ],
+)
+def test_a_ports_kind_is_read_in_any_letter_case(written, meant):
+    assert Device(driver="raw", port=written).port == meant

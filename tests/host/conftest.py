@@ -1,13 +1,11 @@
 import pytest
 
-from tests.host.telemetry.brokers import MOSQUITTO, Mosquitto
+from tests.host.telemetry.brokers import Mosquitto
 
 
 @pytest.fixture
 def mosquitto(tmp_path):
     """Makes a broker from the lines of its configuration."""
-    if not MOSQUITTO:
-        pytest.skip("Mosquitto is not installed")
     return lambda *settings: Mosquitto(tmp_path, *settings)
 
 

@@ -2,16 +2,34 @@
 
 import asyncio
 import contextlib
+import os
+import shutil
 import subprocess
 import sys
 import time
 
+import pytest
 import tomli_w
 
 from hal import Rig
 
 PATIENCE_S = 90
 COMMAND = [sys.executable, "-m", "host.cli"]
+
+
+def program(name):
+    """Its path. Without it the test is skipped."""
+    path = shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    return path or pytest.skip(f"{name} is not installed")
+
+
+def certificate_in(folder):
+    """The files of a new key, and of its own certificate for 127.0.0.1."""
+    key, certificate = str(folder / "key"), str(folder / "cert")
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([program("openssl"), *request.split(), *names], check=True, capture_output=True)
+    return key, certificate
 
 
 def until(condition):

@@ -3,6 +3,8 @@
 import { $, write } from "./dom.js";
 
 const RTK_FIXED = 4;
+const FRESH_CORRECTIONS_S = 5;
+const STALE_CORRECTIONS_S = 30;
 const ON_LINE_M = 0.1;
 const LIGHTBAR_M = 2;
 const MOST_NOTES = 200;
@@ -22,7 +24,16 @@ export function banner(id, lines) {
   write($(id), lines.join("\n"));
 }
 
-export function showFacts({ recorder, replay, open, map, mqtt, warn_bytes: warnBytes }) {
+/** The oldest of any receiver's. */
+function showCorrections(devices) {
+  const corrected = Object.values(devices).filter((each) => each.caster || each.correction_age_s !== null);
+  $("#corrections").hidden = !corrected.length;
+  const age = Math.max(...corrected.map((each) => each.correction_age_s ?? Infinity));
+  const mood = age < FRESH_CORRECTIONS_S ? "" : age < STALE_CORRECTIONS_S ? "warn" : "bad";
+  fact("#corrections", Number.isFinite(age) ? `${age.toFixed(0)} s old` : "NONE", "corrections", mood);
+}
+
+export function showFacts({ devices, recorder, replay, open, map, mqtt, warn_bytes: warnBytes }) {
   const file = phrase(open.run, recorder.file, bytes(recorder.written_bytes));
   if (replay) fact("#recorder", "REPLAY", "not live", "warn");
   else if (recorder.recording) fact("#recorder", "● RECORDING", file, "good");
@@ -38,6 +49,8 @@ export function showFacts({ recorder, replay, open, map, mqtt, warn_bytes: warnB
     fact("#fix", "NO FIX", "", map.edition ? "bad" : "warn");
     fact("#speed", "–", "speed");
   }
+
+  showCorrections(devices);
 
   const free = recorder.free_bytes;
   fact("#disk", free ? bytes(free) : "–", "free on disk", free && free < warnBytes ? "bad" : "");

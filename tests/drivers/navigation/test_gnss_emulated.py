@@ -56,8 +56,9 @@ def test_pyubx2_reads_our_requests_and_the_emulator_as_we_do():
         asked |= vars(UBXReader.parse(request, msgmode=1))
     assert asked["CFG_RATE_MEAS"] == 200
     for name in ("PVT", "HPPOSLLH", "RELPOSNED"):
-        assert asked[f"CFG_MSGOUT_UBX_NAV_{name}_UART1"] == 1
-        assert asked[f"CFG_MSGOUT_UBX_NAV_{name}_USB"] == 1
+        for port in ("UART1", "UART2", "USB"):
+            assert asked[f"CFG_MSGOUT_UBX_NAV_{name}_{port}"] == 1
+    assert not [key for key in asked if "OUTPROT" in key]  # another port may have to stay NMEA
     last = {message.identity: message for _, message in UBXReader(io.BytesIO(run.data))}
     fixes, headings = run.samples["fix"], run.samples["heading"]
     for name, label in (("NAV-PVT",) * 2, ("NAV-HPPOSLLH",) * 2, ("GNGGA", "GGA")):
@@ -71,9 +72,18 @@ def test_pyubx2_reads_our_requests_and_the_emulator_as_we_do():
     assert headings["baseline"][-1] == pytest.approx(length) == pytest.approx(2, abs=1e-3)
 
 
+@pytest.mark.parametrize("port", ["UART1", "UART2", "USB"])
+def test_an_f9_is_configured_on_any_port(port):
+    run = Run("gnss", 2, configure="ublox", sim={"port": port})
+    assert np.sum(run.samples["fix"]["message"] == "NAV-PVT") >= 9
+
+
 def test_an_older_ublox_is_configured_with_the_older_messages():
     run = Run("gnss", 2, configure="ublox", rate_hz=10, sim={"receiver": "ublox-m8"})
     assert bytes.fromhex("B562 0608 0600 6400 0100 0100 7A12") in run.requests
+    # The short form of CFG-MSG, which leaves the other ports' rates as they are.
+    assert bytes.fromhex("B562 0601 0300 0107 01 1351") in run.requests
+    assert {len(each) for each in run.requests if each[2:4] == b"\x06\x01"} == {11}
     assert np.sum(run.samples["fix"]["message"] == "NAV-PVT") >= 18
 
 

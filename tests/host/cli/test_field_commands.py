@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import time
-import tty
 
 import numpy as np
 import polars as pl
@@ -45,6 +44,7 @@ def test_help_has_an_example(magstack, name):
 
 def test_a_real_capture_goes_through_a_pty_and_comes_back(shared, tmp_path, magstack):
     capture = shared / "captures/gnss/mixed_f9r_ubx_nmea_rtcm3.log"
+    tty = pytest.importorskip("tty", exc_type=ImportError)
     master, slave = os.openpty()
     tty.setraw(slave)
     device = {"driver": "gnss", "port": os.ttyname(slave)}

@@ -98,6 +98,7 @@ def test_a_step_of_the_host_clock_moves_no_sample(tmp_path):
     assert "stepped by -3600.0 s" in recording.notes[0]
 
 
+@pytest.mark.skipif(not hasattr(time, "tzset"), reason="Windows has no time.tzset")
 def test_every_time_zone_gives_the_same_table(tmp_path, magstack):
     recorded(tmp_path, small_rig(gps=GPS), 3)
     before, tables = os.environ.get("TZ"), set()

@@ -3,15 +3,11 @@
 import contextlib
 import getpass
 import json
-import os
-import shutil
 import socket
 import subprocess
 import threading
 
-from tests.host.running import process, until
-
-MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+from tests.host.running import process, program, until
 
 
 class Mosquitto:
@@ -24,7 +20,9 @@ class Mosquitto:
         self._file.write_text("\n".join(lines) + "\n")
 
     def start(self):
-        self.process = subprocess.Popen([MOSQUITTO, "-c", self._file], stderr=subprocess.DEVNULL)
+        self.process = subprocess.Popen(
+            [program("mosquitto"), "-c", self._file], stderr=subprocess.DEVNULL
+        )
         until(self._listening)
         return self
 
@@ -40,7 +38,15 @@ class Mosquitto:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
     def _client(self, name, topic):
-        return [name, "-h", "127.0.0.1", "-p", str(self.port), "-t", f"magstack/v1/{topic}"]
+        return [
+            program(name),
+            "-h",
+            "127.0.0.1",
+            "-p",
+            str(self.port),
+            "-t",
+            f"magstack/v1/{topic}",
+        ]
 
     def publish(self, topic, payload, *options):
         text = payload if isinstance(payload, str) else json.dumps(payload)

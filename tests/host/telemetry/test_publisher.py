@@ -8,12 +8,22 @@ import numpy as np
 import psutil
 import pytest
 
-from hal import Block, InputError
+from hal import Block, DeviceError, InputError
+from hal._mqtt import Broker, on_own_loop
 from host.recording import Session, open_recording
 from host.simulation import Server
 from host.telemetry import Publisher
 from host.telemetry._outbox import Message, Outbox
-from tests.host.running import COMMAND, eventually, process, rig_of, until, write_rig
+from tests.host.running import (
+    COMMAND,
+    certificate_in,
+    eventually,
+    process,
+    program,
+    rig_of,
+    until,
+    write_rig,
+)
 
 SAMPLES = "samples/grad/vector"
 QUICK = {"interval_s": 0.1}
@@ -109,11 +119,9 @@ def test_it_works_on_a_loop_that_cannot_watch_sockets_as_on_windows(broker):
 
 
 async def test_tls_and_passwords(mosquitto, tmp_path):
-    key, certificate, users = (str(tmp_path / name) for name in ("key", "cert", "users"))
-    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([*request.split(), *names], check=True, capture_output=True)
-    subprocess.run(["mosquitto_passwd", "-c", "-b", users, "crew", "a/b@c"], check=True)
+    key, certificate = certificate_in(tmp_path)
+    users = tmp_path / "users"
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", users, "crew", "a/b@c"], check=True)
     files = f"keyfile {key}\ncertfile {certificate}\ncafile {certificate}\npassword_file {users}"
     with mosquitto(f"{files}\nrequire_certificate true") as broker:
         place = f"127.0.0.1:{broker.port}"
@@ -202,6 +210,56 @@ def test_bad_settings_are_refused_before_any_connection(url, settings, words):
     assert "sec/ret" not in str(refusal.value)
 
 
+def prefix(name):
+    session = Session(rig_of({"grad": {"driver": "raw", "port": "loop://"}}, name=name))
+    return Publisher(session, "mqtt://127.0.0.1").prefix
+
+
 def test_a_rigs_name_cannot_shape_the_topics():
-    session = Session(rig_of({"grad": {"driver": "raw", "port": "loop://"}}, name="A/+ cart #2"))
-    assert Publisher(session, "mqtt://127.0.0.1").prefix == "magstack/v1/A-cart-2/"
+    assert prefix("x" * 70) == f"magstack/v1/{'x' * 64}/"
+    assert prefix("Сани\0/#\x85 1") == "magstack/v1/Сани-1/"
+    assert prefix("A/+ cart #2") == prefix("A — cart 2") == "magstack/v1/A-cart-2/"
+
+
+def test_names_in_any_script_have_topics_of_their_own():
+    names = ["Сани 1", "База 1", "1", "Süd", "Söd", "雪橇", "基站", "कि", "की", "🛷", "⛺"]
+    names += ["я" * 70 + "1", "я" * 70 + "2"]
+    assert len(set(map(prefix, names))) == len(names)
+    assert prefix("Su\u0308d") == prefix("Süd")
+
+
+async def test_an_order_reaches_only_the_rig_of_that_name(broker, tmp_path):
+    async with contextlib.AsyncExitStack() as stack:
+        sessions = {}
+        for name in ("Сани 1", "База 1"):
+            devices = {"grad": {"driver": "raw", "port": "loop://"}}
+            rig = rig_of(devices, name=name, mqtt={"commands": True})
+            session = sessions[name] = Session(rig, tmp_path / "run.mcap")
+            link = (await stack.enter_async_context(Publisher(session, broker.url))).link
+            await stack.enter_async_context(session)
+            await eventually(lambda link=link: link()["connected"])
+        broker.publish("Сани-1/command", {"action": "stop"})
+        await eventually(lambda: not sessions["Сани 1"].status().recording)
+        await asyncio.sleep(0.2)
+        assert sessions["База 1"].status().recording
+
+
+async def test_a_silent_broker_is_left_with_no_socket_open():
+    closed = asyncio.Event()
+
+    async def never_answer(reader, writer):
+        await reader.read()
+        closed.set()
+        writer.close()
+
+    async def log_in():
+        async with Broker(f"mqtt://127.0.0.1:{port}?timeout_s=0.2").connect():
+            pass
+
+    async with await asyncio.start_server(never_answer, "127.0.0.1", 0) as server:
+        port = server.sockets[0].getsockname()[1]
+        with pytest.raises(DeviceError, match="does not answer"):
+            await on_own_loop(log_in())
+        await eventually(closed.is_set)
+    ours = psutil.Process().net_connections()
+    assert not [each for each in ours if each.raddr and each.raddr.port == port]
