@@ -16,30 +16,32 @@ from host.simulation import Server
 from tests.host.running import COMMAND, process, until, write_rig
 from tests.host.telemetry.brokers import Mosquitto
 
-_SETTLING_S = 8.0
+SETTLING_S = 8.0
 _SAMPLES = "samples/grad1/vector"
 
 
-def _browse(url: str, seconds: float) -> None:
-    """Asks as often as the page does."""
+def browse(url: str, seconds: float) -> dict:
+    """Asks as often as the page does. Returns the last state."""
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     tiles = track = 0
     for turn in range(round(4 * seconds)):
         with direct.open(f"{url}api/v1/state?tiles={tiles}&track={track}") as reply:
-            changes = json.load(reply)["map"]
+            state = json.load(reply)
+        changes = state["map"]
         tiles = max([tiles, *(tile["version"] for tile in changes["tiles"])])
         track = max([track, *(point[0] for point in changes["track"])])
         if turn % 2:
             direct.open(f"{url}api/v1/traces").read()
         time.sleep(0.24)
+    return state
 
 
 def _cost(rig: Path, options: list[str], seconds: float) -> None:
     with process(*COMMAND, "record", rig, "-o", rig.with_name("cost.mcap"), *options) as recorder:
         first, usage = recorder.stdout.readline(), psutil.Process(recorder.pid)
-        time.sleep(_SETTLING_S)
+        time.sleep(SETTLING_S)
         usage.cpu_percent()
-        _browse(first.split()[-1], seconds) if "--web" in options else time.sleep(seconds)
+        browse(first.split()[-1], seconds) if "--web" in options else time.sleep(seconds)
         name = options[0] if options else "plain"
         print(
             f"{name}: {usage.cpu_percent():.0f} % of a core, {usage.memory_info().rss / 1e6:.0f} MB"
@@ -52,7 +54,7 @@ def _outage(rig: Path, broker: Mosquitto, seconds: float) -> bool:
     with process(*COMMAND, *words, stdout=subprocess.DEVNULL) as recorder:
         with broker.watch("towed") as seen:
             until(lambda: _SAMPLES in seen)
-        time.sleep(_SETTLING_S)
+        time.sleep(SETTLING_S)
         usage = psutil.Process(recorder.pid)
         broker.kill()
         memory = [usage.memory_info().rss]
