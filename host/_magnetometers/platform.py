@@ -12,6 +12,7 @@ from hal import InputError, validate
 from host._arrays import Floats
 from host._outputs import write_text
 from host._records import Record, readable_json
+from host._vectors.responses import Dynamics
 from host.calibration import Calibration
 
 Model = Literal["gain", "heading", "tolles-lawson"]
@@ -19,7 +20,7 @@ TERMS: dict[Model, int] = {"gain": 0, "heading": 4, "tolles-lawson": 16}
 """Each model takes the first so many of `platform_terms`."""
 
 _FORMAT = "magstack-platform-calibration"
-_VERSION = 1
+_VERSION = 2
 _RATE_SPAN_S = 0.04
 
 
@@ -69,14 +70,19 @@ class PlatformSensor(Record):
 
 
 class PlatformCalibration(Record):
-    """What a figure of eight showed of each sensor of each device."""
+    """What a figure of eight showed of each sensor of each device.
+
+    A device's `dynamics`, from the bench, are applied first; they came with version 2.
+    """
 
     format: Literal["magstack-platform-calibration"] = "magstack-platform-calibration"
     version: int = _VERSION
     devices: Annotated[dict[str, tuple[PlatformSensor, ...]], Field(min_length=1)]
+    dynamics: dict[str, Dynamics] = Field(default_factory=dict)
 
     def save(self, path: Path | str) -> None:
-        write_text(Path(path), readable_json(self.model_dump(mode="json"), "") + "\n")
+        content = self.model_dump(mode="json", exclude_none=True)
+        write_text(Path(path), readable_json(content, "") + "\n")
 
     def apply(
         self, device: str, time_ns: NDArray[np.int64], readings: Floats, vectors: Floats
@@ -92,6 +98,15 @@ class PlatformCalibration(Record):
         return np.column_stack(
             [each.apply(time_s, readings[:, k], vectors[:, k]) for k, each in enumerate(sensors)]
         )
+
+
+def dynamics_of(
+    calibration: Calibration | PlatformCalibration | None, device: str
+) -> Dynamics | None:
+    """The bin steps and transfer functions that either kind of calibration holds for a device."""
+    if isinstance(calibration, Calibration):
+        return calibration.device(device).dynamics
+    return calibration.dynamics.get(device) if calibration else None
 
 
 def parse_calibration(text: str, source: object) -> Calibration | PlatformCalibration:

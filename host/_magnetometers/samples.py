@@ -21,10 +21,16 @@ def magnetometers(recording: Recording, role: str) -> Iterator[tuple[Device, str
             yield device, kind
 
 
-def total_fields(block: Block) -> Floats:
-    """The field at each sensor, (n, sensors); NaN where the instrument calls a reading bad."""
+def total_fields(block: Block, device: Device | None = None) -> Floats:
+    """The field at each sensor, (n, sensors); NaN where the instrument calls a reading bad.
+
+    Scalar sensors in a chain count only as far as the `device` says where each is.
+    """
     if block.kind == "scalar":
-        fields = block.stack("field")
+        chained = range(2, len(device.sensors) + 1) if device else ()
+        absent = np.full(len(block), np.nan)
+        later = (block[name] if (name := f"field{n}") in block else absent for n in chained)
+        fields = np.column_stack([block["field"], *later])
     else:
         vectors = block.vectors()
         fields = np.sqrt(np.einsum("nki,nki->nk", vectors, vectors))

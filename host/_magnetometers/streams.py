@@ -1,6 +1,6 @@
 """A recording's magnetometers, read a stretch of time at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from hal import Block, Device, InputError
 from host._arrays import Floats
-from host._magnetometers.platform import PlatformCalibration
+from host._magnetometers.platform import PlatformCalibration, dynamics_of
 from host._magnetometers.samples import magnetometers, total_fields
 from host._positioning.navigation import Navigation
 from host._vectors.channels import block_temperatures
 from host._vectors.dynamics import corrected
+from host._vectors.responses import Dynamics
 from host.calibration import Calibration
 from host.recording import Recording
 
@@ -77,16 +78,21 @@ def open_streams(
     recording: Recording,
     navigation: Navigation | None,
     calibration: Calibration | PlatformCalibration | None,
+    dynamics: Mapping[str, Dynamics] | None = None,
 ) -> list[Stream]:
-    """The magnetometers on the platform. Without `navigation`, scalar ones have no direction."""
+    """The magnetometers on the platform. Without `navigation`, scalar ones have no direction.
+
+    `dynamics`, by device, go before the calibration's.
+    """
 
     def stream(device: Device, kind: str) -> Stream:
         def convert(block: Block) -> Samples:
             return calibrated(block, device, navigation, calibration, recording.files[0])
 
         blocks = recording.blocks(device.name, kind)
-        if isinstance(calibration, Calibration) and kind == "vector":
-            blocks = corrected(blocks, calibration.device(device.name).dynamics)
+        if kind == "vector":
+            own = (dynamics or {}).get(device.name) or dynamics_of(calibration, device.name)
+            blocks = corrected(blocks, own)
         return Stream(device, kind, blocks, convert)
 
     streams = [stream(*each) for each in magnetometers(recording, "rover")]
@@ -115,6 +121,12 @@ def calibrated(
     return Samples(samples.time_ns, samples.raw, field, vectors)
 
 
+def _needs_direction(calibration: object) -> bool:
+    return isinstance(calibration, PlatformCalibration) and any(
+        sensor.terms for sensors in calibration.devices.values() for sensor in sensors
+    )
+
+
 def _measured(
     block: Block,
     device: Device,
@@ -122,9 +134,11 @@ def _measured(
     calibration: object,
     source: object,
 ) -> Samples:
-    raw = total_fields(block)
+    raw = total_fields(block, device)
     if block.kind == "scalar":
-        direction = navigation.field_axes(block.time_ns) if navigation else np.full((1, 3), np.nan)
+        direction = np.full((1, 3), np.nan)
+        if navigation and (navigation.placement.site or _needs_direction(calibration)):
+            direction = navigation.field_axes(block.time_ns)
         return Samples(block.time_ns, raw, raw, raw[..., None] * direction[:, None])
     vectors, field, in_nt = block.vectors(), raw, block.units["s1_x"] == "nT"
     if isinstance(calibration, Calibration):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -11,13 +13,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hal import InputError
-from host._arrays import Floats
+from host._arrays import Floats, Points
 
 if TYPE_CHECKING:
     from pyproj import Transformer
+    from pyproj.crs import CoordinateOperation
 
 WGS84 = "EPSG:4326"
 _SCALE_TOLERANCE = 0.02
+_AREA_MARGIN = 1.0, 8.0  # degrees of latitude and longitude; countries stretch one zone far
+_DATUM_SHIFTS = "helmert", "gridshift", "molo", "geogoffset"
 _IGRF_SPAN = datetime(1900, 1, 1), datetime(2030, 1, 1)
 
 
@@ -52,6 +57,78 @@ def is_metric(crs: str) -> bool:
     return all(axis.unit_name == "metre" and axis.direction != "west" for axis in axes)
 
 
+@lru_cache(maxsize=8)
+def unit_metres(crs: str) -> float | None:
+    """The length of a projected system's unit; None for degrees."""
+    from pyproj import CRS
+
+    system = CRS(crs)
+    return float(system.axis_info[0].unit_conversion_factor) if system.is_projected else None
+
+
+def is_within_area(crs: str, latitude: float, longitude: float) -> bool:
+    """Whether a point lies in or near the part of the Earth that a system is made for."""
+    from pyproj import CRS
+
+    if not math.isfinite(latitude + longitude):
+        return False
+    if (area := CRS(crs).area_of_use) is None:
+        return True
+    width = area.east - area.west + 360 * (area.east < area.west)
+    # A wide zone may be stretched; a county's or a narrow strip's is not.
+    margin = _AREA_MARGIN[1] if width >= 5 else width
+    return (
+        area.south - _AREA_MARGIN[0] <= latitude <= area.north + _AREA_MARGIN[0]
+        and (longitude - area.west + margin) % 360 <= width + 2 * margin
+    )
+
+
+def datum_warning(crs: str, latitude: float, longitude: float) -> str | None:
+    """What to tell the user if PROJ ties `crs` to WGS 84 less well than it could."""
+    from pyproj import CRS
+    from pyproj.aoi import AreaOfInterest
+    from pyproj.exceptions import ProjError
+    from pyproj.transformer import TransformerGroup
+
+    if CRS(crs).geodetic_crs == CRS(WGS84):
+        return None
+    with warnings.catch_warnings(action="ignore"):
+        spot = AreaOfInterest(longitude, latitude, longitude, latitude)
+        group = TransformerGroup(WGS84, crs, always_xy=True, area_of_interest=spot)  # type: ignore[arg-type]
+    used = _transformer(WGS84, crs)
+    used.transform(longitude, latitude)
+    with suppress(ProjError):  # where there is no choice, the transformer is the operation
+        used = used.get_last_used_operation()
+    accuracy = used.accuracy
+    # A datum that is taken for WGS 84 itself, as NAD83 is, gains nothing from a grid.
+    if accuracy >= 0 and not any(word in used.definition for word in _DATUM_SHIFTS):
+        return None
+    better = [
+        operation
+        for operation in group.unavailable_operations
+        if operation.accuracy >= 0 and not 0 <= accuracy <= operation.accuracy
+    ]
+    if not better and accuracy >= 0:
+        return None
+    how = f"good to only {accuracy:g} m" if accuracy >= 0 else "perhaps hundreds of metres off"
+    text = f"the shift between latitude and longitude (WGS 84) and {crs_name(crs)} is {how}"
+    if not better:
+        return f"{text}, as PROJ knows none for this place"
+    # Areas of use are boxes, and a neighbouring country's may hold the site too.
+    best = min(better, key=_span)
+    grids = [grid.short_name for grid in best.grids if not grid.available]
+    remedy = " and ".join(f"`pyproj sync --file {name}`" for name in grids)
+    return (
+        f"{text}, as PROJ lacks the datum's grid; for {best.accuracy:g} m, fetch it with "
+        f"{remedy}, or set PROJ_NETWORK=ON"
+    )
+
+
+def _span(operation: CoordinateOperation) -> float:
+    area = operation.area_of_use
+    return area.north - area.south if area else 180.0
+
+
 def crs_name(crs: str) -> str:
     from pyproj import CRS
 
@@ -81,11 +158,16 @@ def project(north: Floats, east: Floats, crs: str, *, source: str = WGS84) -> tu
 class Site:
     """Angles at a survey, in degrees. Declination and convergence are clockwise from true north,
     to magnetic north and to the map's north: a true heading minus `convergence` is one on the map.
+    `intensity` (nT) is the IGRF's on `date`.
     """
 
     inclination: float
     declination: float
     convergence: float
+    latitude: float
+    longitude: float
+    intensity: float
+    date: datetime
 
     @property
     def field_direction(self) -> tuple[float, float]:
@@ -93,30 +175,53 @@ class Site:
         return self.inclination, self.declination - self.convergence
 
 
+def _ground_metres(latitude: float, longitude: float, crs: str) -> Points:
+    """A metre to true north and one to true east, as north + i east on the map."""
+    from pyproj import Geod
+
+    ends = Geod(ellps="WGS84").fwd([longitude] * 3, [latitude] * 3, [0, 0, 90], [0, 1, 1])
+    north, east = project(np.array(ends[1]), np.array(ends[0]), crs)
+    return np.asarray(north[1:] - north[0] + 1j * (east[1:] - east[0]))
+
+
+def distortion(latitude: float, longitude: float, crs: str) -> float | None:
+    """What a metre of ground becomes on the map, if that is too far from a metre for a survey."""
+    north, east = _ground_metres(latitude, longitude, crs)
+    scales = np.abs([north, east, (north + east) / 2**0.5])
+    worst = float(scales[np.abs(scales - 1).argmax()])
+    return None if abs(worst - 1) < _SCALE_TOLERANCE else worst
+
+
+def earth_field(latitude: float, longitude: float, date: datetime) -> Floats:
+    """The IGRF's north, east and down (nT) at sea level."""
+    import ppigrf
+
+    # The model's components are undefined at the poles themselves.
+    east, north, up = ppigrf.igrf(longitude, min(max(latitude, -89.999), 89.999), 0.0, date)
+    return np.array([north.item(), east.item(), -up.item()])
+
+
 def site_at(latitude: float, longitude: float, crs: str, time_ns: int | None = None) -> Site:
-    """The IGRF's direction (today's, without a time) and the map's convergence at a point.
+    """The IGRF (today's, without a time) and the map's convergence at a point.
 
     Refuses a system whose metres are not those of the ground there.
     """
-    import ppigrf
-    from pyproj import Geod
-
-    ahead = Geod(ellps="WGS84").fwd(longitude, latitude, 0, 1.0)
-    north, east = project(np.array([latitude, ahead[1]]), np.array([longitude, ahead[0]]), crs)
-    step = north[1] - north[0], east[1] - east[0]
-    if not abs(math.hypot(*step) - 1) < _SCALE_TOLERANCE:
+    if (scale := distortion(latitude, longitude, crs)) is not None:
         raise InputError(
             f"{crs_name(crs)} distorts distances at {latitude:.4f}, {longitude:.4f}: a metre "
-            f"becomes {math.hypot(*step):.3g}; choose another, "
-            f"such as {utm_crs(latitude, longitude)}"
+            f"becomes {scale:.3g}; choose another, such as {utm_crs(latitude, longitude)}"
         )
     when = datetime.now(UTC) if time_ns is None else datetime.fromtimestamp(time_ns / 1e9, UTC)
     date = min(max(when.replace(tzinfo=None), _IGRF_SPAN[0]), _IGRF_SPAN[1])
-    b_east, b_north, b_up = (b.item() for b in ppigrf.igrf(longitude, latitude, 0.0, date))
+    north, east, down = earth_field(latitude, longitude, date).tolist()
     return Site(
-        inclination=math.degrees(math.atan2(-b_up, math.hypot(b_north, b_east))),
-        declination=math.degrees(math.atan2(b_east, b_north)),
-        convergence=-math.degrees(math.atan2(step[1], step[0])),
+        inclination=math.degrees(math.atan2(down, math.hypot(north, east))),
+        declination=math.degrees(math.atan2(east, north)),
+        convergence=-float(np.angle(_ground_metres(latitude, longitude, crs)[0], deg=True)),
+        latitude=latitude,
+        longitude=longitude,
+        intensity=math.hypot(north, east, down),
+        date=date,
     )
 
 

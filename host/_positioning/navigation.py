@@ -1,6 +1,6 @@
 """Where a platform was, and how it was turned, at any moment of a recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +17,16 @@ from hal import (
 )
 from host._arrays import Floats
 from host._positioning.coordinates import unit_vector
-from host._positioning.placing import Placement, place_degrees
+from host._positioning.placing import Placement, place_degrees, place_plane
 from host._positioning.series import Series
 from host._positioning.strays import stray_positions
+from host._positioning.towing import laid_back, stride_knots
 from host.recording import Recording
+from protocols.gnss import Quality
 
 _COURSE_BASE = 1.0  # m of track, on either side, over which the course is taken
+_LEAST_FIXED = 0.95
+_FIX_COLUMNS = "latitude", "longitude", "northing", "easting", "height", "quality"
 
 
 def track_of(fixes: Block, crs: str | None, source: object) -> tuple[Series, Placement]:
@@ -30,12 +34,35 @@ def track_of(fixes: Block, crs: str | None, source: object) -> tuple[Series, Pla
     fixes = fixes.select(fixes.usable & (fixes.time_ns > 0))
     if len(fixes) < 2:
         raise InputError(f"{source}: has fewer than two GNSS fixes with a time, so there is no map")
-    placement = place_degrees(
-        fixes["latitude"], fixes["longitude"], crs, int(fixes.time_ns[0]), source
-    )
+    start_ns = int(fixes.time_ns[0])
+    if "northing" in fixes:
+        placement = place_plane(fixes["northing"], fixes["easting"], crs, start_ns, source)
+    else:
+        placement = place_degrees(fixes["latitude"], fixes["longitude"], crs, start_ns, source)
     track = Series.of(fixes.time_ns, np.column_stack([placement.north, placement.east]))
     sound = ~stray_positions(track.values[:, 0], track.values[:, 1])
     return Series(track.time_ns[sound], track.values[sound]), placement
+
+
+def precise_heights(quality: NDArray[np.number], heights: Floats) -> Floats | None:
+    """The heights of RTK fixed solutions, if nearly all are such, and NaN for the others.
+
+    Any other solution's height wanders by more than the ground's shape.
+    """
+    fixed = (quality == Quality.RTK_FIXED) & np.isfinite(heights)
+    enough = fixed.sum() >= max(_LEAST_FIXED * np.count_nonzero(quality > 0), 2)
+    return np.where(fixed, heights, np.nan) if enough else None
+
+
+def elevation_of(fixes: Block) -> Series | None:
+    """An antenna's height above a datum through time, if that is good to centimetres."""
+    if "quality" not in fixes or "height" not in fixes:
+        return None
+    fixes = fixes.select(fixes.usable)
+    heights = precise_heights(fixes["quality"], fixes["height"])
+    if heights is None:
+        return None
+    return replace(Series.of(fixes.time_ns, heights[:, None]), patience_s=np.inf)
 
 
 @dataclass(frozen=True)
@@ -44,6 +71,7 @@ class Navigation:
 
     `headings` are unit vectors (north, east) on the map, the most trusted first: from two
     antennas, from the IMU, and from the course. Without an IMU the platform is level.
+    `elevation` is the antenna's height above a datum, where that is known to centimetres.
     """
 
     placement: Placement
@@ -51,6 +79,7 @@ class Navigation:
     lever_arm: Floats
     headings: dict[str, Series]
     tilt: Series | None
+    elevation: Series | None = None
 
     @classmethod
     def of(
@@ -68,26 +97,36 @@ class Navigation:
         if not receivers and fixes is None:
             raise InputError(f"{source}: has no GNSS fixes, so its readings cannot be placed")
         if fixes is None:
-            fixes = _epochs(recording, receivers[0], "fix", "latitude", "longitude")
+            fixes = _epochs(recording, receivers[0], "fix", *_FIX_COLUMNS)
+        if not fixes.usable.any():
+            raise InputError("; ".join([f"{source}: has no usable GNSS fix", *recording.notes]))
         antenna, placement = track_of(fixes, crs, source)
-        assert placement.site is not None
-        convergence, headings, tilt = placement.site.convergence, {}, None
+        site, headings, tilt = placement.site, {}, None
         for device in giving("heading")[:1]:
             block = _epochs(recording, device, "heading", "heading")
             block = block.select(block.usable)
-            angles = block["heading"] - device.attitude[2] - convergence
-            headings["two antennas"] = directions(block.time_ns, angles)
+            # On a local grid, neither true nor magnetic north is known.
+            if site and len(block) > 1:
+                angles = block["heading"] - device.attitude[2] - site.convergence
+                headings["two antennas"] = directions(block.time_ns, angles)
         for device in giving("attitude")[:1]:
             time_ns, angles = _platform_angles(recording, device)
-            magnetic_north = placement.site.declination - convergence
-            headings["IMU"] = directions(time_ns, angles[:, 2] + magnetic_north)
+            if site:
+                headings["IMU"] = directions(time_ns, angles[:, 2] + site.field_direction[1])
             tilt = Series.of(time_ns, angles[:, :2])
             if "two antennas" in headings:
                 filled = _between_epochs(headings["two antennas"], headings["IMU"])
                 headings = {"two antennas, and the IMU between their epochs": filled, **headings}
         headings["course"] = _course(antenna)
         lever_arm = np.array(receivers[0].lever_arm if receivers else (0.0, 0.0, 0.0))
-        return cls(placement, antenna, lever_arm, headings, tilt)
+        return cls(placement, antenna, lever_arm, headings, tilt, elevation_of(fixes))
+
+    def towed(self, metres: float) -> "Navigation":
+        """A level body that follows the platform's origin on a cable, `metres` behind."""
+        times = self.antenna.time_ns
+        north, east, _ = self.at(times)[0].T
+        track = Series.of(times, np.column_stack(laid_back(north, east, metres)))
+        return Navigation(self.placement, track, np.zeros(3), {"course": _course(track)}, None)
 
     def at(self, time_ns: NDArray[np.int64]) -> tuple[Floats, Floats]:
         """The platform's origin (n, 3), whose `down` is 0, and its quaternions (n, 4).
@@ -108,7 +147,8 @@ class Navigation:
 
     def field_axes(self, time_ns: NDArray[np.int64]) -> Floats:
         """The Earth's field's direction (n, 3), by the IGRF, in the platform's frame."""
-        assert self.placement.site is not None
+        if self.placement.site is None:
+            raise InputError("on a local grid the field's direction is unknown; give --crs")
         direction = unit_vector(*self.placement.site.field_direction)
         return np.asarray(direction @ rotation_matrix(self.at(time_ns)[1]))
 
@@ -116,7 +156,7 @@ class Navigation:
 def _epochs(recording: Recording, device: Device, kind: str, *names: str) -> Block:
     """A receiver's reports with only these columns, since a long day's are many."""
     kept = (
-        Block(kind, {name: block[name] for name in (*names, "message")}).replace(
+        Block(kind, {name: block[name] for name in (*names, "message") if name in block}).replace(
             flags=block.flags, utc_ns=block.utc_ns, time_ns=block.time_ns
         )
         for block in recording.blocks(device.name, kind)
@@ -151,11 +191,8 @@ def _platform_angles(recording: Recording, device: Device) -> tuple[NDArray[np.i
 
 def _course(antenna: Series) -> Series:
     """The direction of travel, which a stop leaves as it was."""
-    points = antenna.values @ [1, 1j]
-    knots = [0]
-    for index, point in enumerate(points.tolist()):
-        if abs(point - points[knots[-1]]) > _COURSE_BASE:
-            knots.append(index)
+    points = antenna.values[:, 0] + 1j * antenna.values[:, 1]
+    knots = stride_knots(points, _COURSE_BASE)
     if len(knots) < 2:
         return directions(antenna.time_ns, np.zeros(len(points)))
     chords = np.gradient(points[knots])

@@ -80,12 +80,11 @@ def calibrate(
 
     if report and report.resolve() == output.resolve():
         raise InputError(f"{report}: is also the calibration file; give the report another name")
+    inputs = [spin, Path(rig or spin), base or spin, dynamics or spin]
     for path in filter(None, (output, report)):
-        check_output(path, force=force, inputs=[spin, Path(rig or spin), base or spin])
-    if dynamics and figure_eight:
-        raise InputError(f"{dynamics}: --dynamics goes with a spin, not with --figure-eight")
+        check_output(path, force=force, inputs=inputs)
     if figure_eight:
-        _calibrate_platform(spin, output, base, field, report)
+        _calibrate_platform(spin, output, base, field, dynamics, report)
         return
     if base:
         raise InputError(f"{base}: --base goes with --figure-eight")
@@ -117,13 +116,20 @@ def calibrate(
 
 
 def _calibrate_platform(
-    path: Path, output: Path, base: Path | None, field: float | None, report: Path | None
+    path: Path,
+    output: Path,
+    base: Path | None,
+    field: float | None,
+    dynamics: Path | None,
+    report: Path | None,
 ) -> None:
     from host._report import Report
+    from host.calibration import Calibration
     from host.survey import calibrate_platform
 
+    bench = Calibration.load(dynamics) if dynamics else None
     with progress() as show:
-        fit = calibrate_platform(path, base=base, field=field, progress=show)
+        fit = calibrate_platform(path, base=base, field=field, dynamics=bench, progress=show)
     fit.calibration.save(output)
     header, rows = fit.summary
     widths = [max(len(str(cell)) for cell in column) for column in zip(header, *rows, strict=True)]

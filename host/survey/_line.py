@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from host._arrays import Floats, Indices, Mask
+from host._positioning.coordinates import Site
 from host._positioning.series import Series
 
 
@@ -26,9 +27,11 @@ class Flag(IntFlag):
     STRAY_POSITION = 16
     NO_VALUE = 32
     NO_BASE = 64
+    MASKED = 128
+    """The recipe's [mask] covers it."""
 
 
-LEFT_OUT = Flag.TURN | Flag.NO_POSITION | Flag.STRAY_POSITION | Flag.NO_VALUE | Flag.NO_BASE
+LEFT_OUT = ~(Flag.GAP | Flag.SPIKE)
 FLAG_LABELS = {
     Flag.GAP: "Gaps within lines",
     Flag.SPIKE: "Spikes replaced",
@@ -37,6 +40,7 @@ FLAG_LABELS = {
     Flag.STRAY_POSITION: "Left out: stray position",
     Flag.NO_VALUE: "Left out: no value",
     Flag.NO_BASE: "Left out: outside the base station's record",
+    Flag.MASKED: "Left out: masked in the recipe",
 }
 
 
@@ -103,6 +107,8 @@ class Survey:
     the steps that work along lines are skipped. `base` is the variation at a base station. `facts`
     and `warnings` go into the report; a source may add to them until its last line. The `inputs`
     are never overwritten. `span_ns` is when lines that come in order of time begin and end.
+    `site` is the place on Earth, where `crs` gives one. Times that are not `dated` are those of a
+    clock or a stopwatch, counted from a day in 1970.
     """
 
     name: str
@@ -111,6 +117,8 @@ class Survey:
     separation: float | None = None
     crs: str | None = None
     field_direction: tuple[float, float] | None = None
+    site: Site | None = None
+    dated: bool = True
     scattered: bool = False
     base: Series | None = None
     span_ns: tuple[int, int] | None = None

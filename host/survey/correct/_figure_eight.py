@@ -15,10 +15,13 @@ from host._magnetometers.platform import (
     PlatformSensor,
     platform_terms,
 )
+from host._magnetometers.samples import magnetometers
 from host._magnetometers.streams import Samples, Stream, open_streams
 from host._positioning.navigation import Navigation
 from host._progress import Progress, silent
 from host._statistics import biweight, spread
+from host._vectors.responses import Dynamics
+from host.calibration import Calibration
 from host.recording import Recording, is_recording, open_recording
 from host.survey.read._base import read_base_sensors, recorded_base_sensors
 
@@ -115,12 +118,14 @@ def calibrate_platform(
     *,
     base: Path | None = None,
     field: float | None = None,
+    dynamics: Calibration | None = None,
     progress: Progress = silent,
 ) -> PlatformFit:
     """Fits every sensor in a recording of a figure of eight to a base station or a known `field`.
 
     The base is the file `base`, or else the recording's own. Where it has two sensors, the lower
-    serves the platform's lower sensors and the upper its upper ones.
+    serves the platform's lower sensors and the upper its upper ones. The bin steps and transfer
+    functions of `dynamics` are corrected before the fit, and become part of the calibration.
     """
     if not is_recording(path):
         raise InputError(f"{path}: a figure of eight must be a magstack recording")
@@ -130,7 +135,8 @@ def calibrate_platform(
     bases = read_base_sensors(base) if base else recorded_base_sensors(recording, "base")
     if not bases and field is None:
         raise InputError(f"{path}: has no base station; give its file with --base, or give --field")
-    streams = open_streams(recording, _navigation(recording), None)
+    benched = _benched(recording, dynamics) if dynamics else {}
+    streams = open_streams(recording, _navigation(recording), None, benched)
     downs = np.concatenate([stream.places[:, 2] for stream in streams])
     devices = {}
     for count, stream in enumerate(streams):
@@ -150,7 +156,20 @@ def calibrate_platform(
     warnings = [*recording.damage]
     if any(len(sensor.residuals) == 1 for sensors in devices.values() for sensor in sensors):
         warnings.append("the platform was not seen to face every way, so only gains were fitted")
-    return PlatformFit(PlatformCalibration(devices=devices), tuple(warnings))
+    return PlatformFit(PlatformCalibration(devices=devices, dynamics=benched), tuple(warnings))
+
+
+def _benched(recording: Recording, bench: Calibration) -> dict[str, Dynamics]:
+    names = [device.name for device, kind in magnetometers(recording, "rover") if kind == "vector"]
+    if len(names) > 1:
+        names = [name for name in names if name in bench.devices]
+    found = {name: own for name in names if (own := bench.device(name).dynamics)}
+    if not found:
+        raise InputError(
+            f"{recording.files[0]}: --dynamics has bin steps or responses for none of its "
+            "three-axis devices; give the calibration.json of `magstack bench`"
+        )
+    return found
 
 
 def _navigation(recording: Recording) -> Navigation | None:

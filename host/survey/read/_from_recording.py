@@ -3,6 +3,7 @@
 Lines are made one at a time as the recording is decoded, so its length does not matter.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,8 +44,9 @@ def recording_survey(recording: Recording, recipe: Recipe) -> Survey:
         _check_vectors(channels, recipe)
     separation = separation and (given.separation or separation)
     placement = navigation.placement
-    assert placement.site is not None
-    warnings = [*recording.damage, *recording.notes]
+    warnings = [*recording.damage, *recording.notes, *placement.warnings]
+    warnings += _unplaced_sensors(recording, streams)
+    carriers = _carriers(streams, navigation, given.layback)
     if calibration is None and streams[0].kind == "vector":
         warnings.append(
             "the sensors' gains are not calibrated, so amplitudes may be some per cent off; "
@@ -54,15 +56,16 @@ def recording_survey(recording: Recording, recipe: Recipe) -> Survey:
         warnings.append("the Lanczos tensor is false unless the attitudes are good to about 0.01°")
     if given.height is None and any(channel.place[2] >= 0 for channel in channels):
         warnings.append("depths are below the sensor; for depths below the ground, give --height")
-    maker = _LineMaker(channels, separation, navigation, recipe, warnings)
-    legs = find_legs(recording, navigation, recipe.lines)
+    maker = _LineMaker(channels, separation, carriers, recipe, warnings)
+    legs = find_legs(recording, carriers[streams[0]], recipe.lines)
     return Survey(
         name=str(path),
         lines=(line for leg in legs for line in maker.lines(leg)),
         quantity="gradient" if separation else "field",
         separation=separation,
         crs=placement.crs,
-        field_direction=placement.site.field_direction,
+        field_direction=placement.site.field_direction if placement.site else None,
+        site=placement.site,
         base=None if separation else recorded_base(recording, "base"),
         span_ns=(recording.start_ns, recording.end_ns),
         inputs=(*recording.files, *filter(None, (given.calibration, recipe.site.ppk))),
@@ -96,6 +99,28 @@ def chosen_calibration(
     return parse_calibration(text, f"{recording.files[0]}: its calibration") if text else None
 
 
+def _carriers(
+    streams: list[Stream], platform: Navigation, layback: float | None
+) -> dict[Stream, Navigation]:
+    """What carries each device: the platform, or a body that it tows."""
+    behind = {stream: stream.device.layback if layback is None else layback for stream in streams}
+    bodies = {metres: platform.towed(metres) for metres in set(behind.values()) - {0}}
+    return {stream: bodies.get(metres, platform) for stream, metres in behind.items()}
+
+
+def _unplaced_sensors(recording: Recording, streams: list[Stream]) -> Iterator[str]:
+    for stream in streams:
+        if stream.kind == "scalar":
+            name, count = stream.device.name, len(stream.places)
+            block = next(recording.blocks(name, "scalar"))
+            # With `field1`, `field` is already the instrument's own choice among its sensors.
+            if f"field{count + 1}" in block and "field1" not in block:
+                yield (
+                    f"{name} has more sensors than its rig gives a place, so only the first "
+                    f"{count} went on the map; list each under `sensors`"
+                )
+
+
 def _check_vectors(channels: list[Channel], recipe: Recipe) -> None:
     lanczos = recipe.tensor.method == "lanczos"
     sensors = [sensor for each in channels for sensor in (each.lower, each.upper) if sensor]
@@ -109,7 +134,7 @@ def _check_vectors(channels: list[Channel], recipe: Recipe) -> None:
 class _LineMaker:
     channels: list[Channel]
     separation: float | None
-    navigation: Navigation
+    carriers: dict[Stream, Navigation]
     recipe: Recipe
     warnings: list[str]
 
@@ -143,12 +168,21 @@ class _LineMaker:
                     self.warnings.append(f"{start}, first on line {leg.number}; see the coverage")
 
     def _tracks(self, time_ns: NDArray[np.int64]) -> tuple[NDArray[np.int64], Floats]:
-        """Each channel's north, east and height at these times, (channels, 3, n)."""
+        """Each channel's north, east, height and elevation at these times, (channels, 4, n)."""
         from scipy.ndimage import uniform_filter1d
 
-        origins, quaternions = self.navigation.at(time_ns)
         places = np.array([channel.place for channel in self.channels])
-        tracks = (origins[..., None] + rotation_matrix(quaternions) @ places.T).T
+        tracks = np.full((len(places), 4, len(time_ns)), np.nan)
+        carriers = [self.carriers[channel.lower[0]] for channel in self.channels]
+        for carrier in {id(each): each for each in carriers}.values():
+            own = np.array([each is carrier for each in carriers])
+            origins, quaternions = carrier.at(time_ns)
+            to_world = rotation_matrix(quaternions)
+            tracks[own, :3] = (origins[..., None] + to_world @ places[own].T).T
+            if carrier.elevation:
+                held = np.clip(time_ns, *carrier.elevation.time_ns[[0, -1]])
+                origin = carrier.elevation.at(held)[:, 0] + to_world[:, 2] @ carrier.lever_arm
+                tracks[own, 3] = origin - tracks[own, 2]
         rocking = np.nan_to_num(tracks[:, 2] - places[:, [2]])
         rocking -= uniform_filter1d(rocking, _TERRAIN_POSES, mode="reflect")
         heights, lowest = -places[:, [2]], self.recipe.instrument.height
@@ -162,19 +196,18 @@ class _LineMaker:
     ) -> Line:
         channel, (pose_ns, places) = self.channels[number], tracks
         at, poses = (np.maximum(own.time_ns, 0) - pose_ns[0]) / 1e9, (pose_ns - pose_ns[0]) / 1e9
-        north, east, height = (
-            np.interp(at, poses, axis, np.nan, np.nan) for axis in places[number]
-        )
+        axes = places[number, : 3 + all(bool(each.elevation) for each in self.carriers.values())]
+        north, east, height, *elevation = (np.interp(at, poses, a, np.nan, np.nan) for a in axes)
         lower = measured = self._columns(own, channel.lower[1])
-        extra = {}
+        extra = {"elevation": elevation[0]} if elevation else {}
         if channel.upper and self.separation:
             measured = (lower - self._upper(channel, leg, own)) / self.separation
             extra["field"] = lower[:, 1]
         if lower.shape[1] > 2:
-            to_world = rotation_matrix(self.navigation.at(own.time_ns)[1])
+            to_world = rotation_matrix(self.carriers[channel.lower[0]].at(own.time_ns)[1])
             names = {("bx", "by", "bz"): lower, ("dbx", "dby", "dbz"): measured}
-            for axes, columns in list(names.items())[: 2 if channel.upper else 1]:
-                extra |= zip(axes, np.vecdot(to_world, columns[:, None, 2:]).T, strict=True)
+            for titles, columns in list(names.items())[: 2 if channel.upper else 1]:
+                extra |= zip(titles, np.vecdot(to_world, columns[:, None, 2:]).T, strict=True)
         return Line(
             number=leg.number,
             north=north.round(_DECIMALS),

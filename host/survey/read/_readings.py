@@ -73,6 +73,7 @@ def as_survey(readings: Readings, path: Path, recipe: Recipe) -> Survey:
         separation=measured.separation,
         crs=placement.crs,
         field_direction=placement.site.field_direction if placement.site else None,
+        site=placement.site,
         scattered=lines is None,
         inputs=(path,),
         facts={"Format": readings.format, "Mapped": " − ".join(measured.used), **placement.facts},

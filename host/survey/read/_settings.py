@@ -14,11 +14,14 @@ class InstrumentSettings(Settings):
     height: float | None = Field(None, ge=0, le=10_000)
     quantity: Literal["field", "gradient"] | None = None
     calibration: Path | None = None
+    layback: float | None = Field(None, ge=0, le=10_000)
 
 
 class SiteSettings(Settings):
     crs: str | None = None
     ppk: Path | None = None
+    positions: Path | None = None
+    clock_offset: float | None = Field(None, ge=-1e10, le=1e10)
     inclination: float | None = Field(None, ge=-90, le=90)
     declination: float | None = Field(None, ge=-360, le=360)
 
