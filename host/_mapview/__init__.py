@@ -9,6 +9,7 @@ from host._mapview._colours import (
 )
 from host._mapview._embedding import add_map as add_map, map_assets as map_assets
 from host._mapview._scene import (
+    RESULT_LAYERS as RESULT_LAYERS,
     Layer as Layer,
     layer_json as layer_json,
     raster_json as raster_json,

@@ -13,7 +13,7 @@ from host._arrays import Points
 from host._mapview._colours import Palette, colour_range, known_sample
 
 _LEVELS = 4095
-_RESULT_LAYERS: dict[str, tuple[str, Palette]] = {
+RESULT_LAYERS: dict[str, tuple[str, Palette]] = {
     "grid": ("Processed", "diverging"),
     "raw": ("Raw", "diverging"),
     "removed": ("Removed", "diverging"),
@@ -35,7 +35,7 @@ class Layer:
 
 def result_layer(name: str, grid: Grid, unit: str) -> Layer:
     """The layer for a result's file NAME.tif."""
-    label, palette = _RESULT_LAYERS[name]
+    label, palette = RESULT_LAYERS[name]
     return Layer(label, grid, unit, palette, linked=palette == "diverging")
 
 

@@ -35,6 +35,7 @@ _COMMANDS = {
         "locate": "Fit dipoles to fields or gradients",
         "rank": "Rank magnetic targets into a dig list",
         "tem": "Stack, track, invert and rank TEM data",
+        "review": "Check a result on a map, and export a dig sheet",
     },
     "On the bench": {"bench": "Test a sensor against a specification"},
 }

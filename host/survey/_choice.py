@@ -1,7 +1,7 @@
 """Processing whatever `magstack process` is given: a survey along lines, or one on stations."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -21,12 +21,15 @@ from host.reduction import (
     station_grid,
     station_table,
 )
+from host.survey._line import Survey
 from host.survey._recipe import Recipe
 from host.survey._spool import Scratch
 from host.survey._stages import process_lines
 from host.survey.publish._files import save
 from host.survey.publish._reading_files import reading_table
 from host.survey.read._open import Source, open_sources
+
+_MOST_KEPT = 1_000_000  # readings
 
 
 class _Saver(Protocol):
@@ -54,8 +57,14 @@ def process_sources(
     *,
     near: Path | None,
     progress: Progress,
+    kept: dict[str, Survey] | None = None,
 ) -> Outcome:
-    """Writes no file but nameless ones, on the disk of `near`."""
+    """Writes no file but nameless ones, on the disk of `near`.
+
+    A caller that passes the same `kept` again is spared reading files that have not changed.
+    """
+    paths = [source for source in sources if isinstance(source, Path)]
+    paths = paths if len(paths) == len(sources) else []
     progress("Reading the survey", 0.0)
     first = sources[0]
     if len(sources) == 1 and isinstance(first, Path) and first.is_file() and is_recording(first):
@@ -63,7 +72,8 @@ def process_sources(
         if is_station_survey(recording):
             return _on_stations(first, recipe, progress)
         sources = [recording]
-    done = process_lines(open_sources(sources, recipe, options), recipe, Scratch(near), progress)
+    survey = _opened(sources, recipe, options, kept)
+    done = process_lines(survey, recipe, Scratch(near), progress)
     result = done.result
     return Outcome(
         summary=result.summary,
@@ -73,8 +83,29 @@ def process_sources(
         unit=done.survey.unit,
         crs=done.survey.crs,
         readings=lambda: map(reading_table, done.corrections),
-        save=partial(save, done),
+        save=partial(save, done, sources=paths, options=options),
     )
+
+
+def _opened(
+    sources: Sequence[Source], recipe: Recipe, options: TableOptions, kept: dict[str, Survey] | None
+) -> Survey:
+    if kept is None:
+        return open_sources(sources, recipe, options)
+
+    def key(survey: Survey) -> str:
+        files = [*(each for each in sources if isinstance(each, Path)), *survey.inputs]
+        states = [(f, f.stat().st_mtime_ns, f.stat().st_size) for f in files if f.exists()]
+        return repr((states, options, recipe.model_dump(exclude={"mask"})))
+
+    survey = next((each for stored, each in kept.items() if stored == key(each)), None)
+    if survey is None:
+        kept.clear()
+        survey = open_sources(sources, recipe, options)
+        if not isinstance(survey.lines, list) or sum(map(len, survey.lines)) > _MOST_KEPT:
+            return survey
+        kept[key(survey)] = survey
+    return replace(survey, facts=dict(survey.facts), warnings=list(survey.warnings))
 
 
 def _on_stations(path: Path, recipe: Recipe, progress: Progress) -> Outcome:

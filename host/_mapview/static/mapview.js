@@ -220,13 +220,18 @@ class MapView {
     }
   }
 
-  async setTracks(json) {
+  /** The lines of `tracks_json`. */
+  static async lines(json) {
     const lines = [[]], offsets = json ? await unpacked(json.offsets, Float32Array) : [];
     for (let k = 0; k < offsets.length; k += 2) {
       if (Number.isNaN(offsets[k] + offsets[k + 1])) lines.push([]);
       else lines.at(-1).push([json.north + offsets[k], json.east + offsets[k + 1]]);
     }
-    this.tracks.setLatLngs(lines.filter((line) => line.length));
+    return lines.filter((line) => line.length);
+  }
+
+  async setTracks(json) {
+    this.tracks.setLatLngs(await MapView.lines(json));
     this.tracksShown.parentNode.hidden = !json;
     this.tracksShown.checked ||= !this.#layers.length;
     this.#showTracks();

@@ -1,24 +1,80 @@
-"""A survey's report: what was done, how well it went, and the maps."""
+"""A survey's report: first what a client asks, then the map, the targets and what was done."""
 
 from pathlib import Path
 
-from host._report import Report
+import numpy as np
+
+from core_c import Grid
+from host._mapview import add_map, result_layer
+from host._positioning.coordinates import crs_name
+from host._report import NOT_CLEARANCE, Report, digits
 from host.survey._stages import Processed
 from host.survey.publish import _figures as figures
-from host.survey.publish._map_sections import add_maps, add_quality
+from host.survey.publish._map_sections import add_quality
 from host.survey.publish._target_section import add_targets
 
 
 def survey_report(done: Processed) -> Report:
     report = Report(f"Magnetic survey: {Path(done.survey.name).name}")
-    report.text(done.result.summary + ".")
-    for warning in done.result.warnings:
-        report.warning(warning[:1].upper() + warning[1:] + ".")
+    _add_opening(report, done)
+    _add_map(report, done)
     shown = figures.thinned(done.map.grid)
-    add_maps(report, done, shown)
     add_targets(report, done, shown)
     add_quality(report, done, shown)
     report.heading("Recipe")
     report.text("These settings are also in recipe.toml, which --recipe takes.")
     report.code(done.recipe_text)
     return report
+
+
+def _area(square_metres: float) -> str:
+    if square_metres < 1e4:
+        return f"{digits(square_metres)} m²"
+    return f"{digits(square_metres / 1e4)} ha" if square_metres < 1e7 else f"{digits(square_metres / 1e6)} km²"
+
+
+def _coverage(grid: Grid) -> tuple[float, float]:
+    """The area that is mapped, and that of the blanks with mapped ground on two opposite sides."""
+    known = ~np.isnan(grid.values)
+    between = np.zeros_like(known)
+    for axis in (0, 1):
+        after = np.flip(np.logical_or.accumulate(np.flip(known, axis), axis), axis)
+        between |= np.logical_or.accumulate(known, axis) & after
+    covered = np.count_nonzero(known)
+    return covered * grid.cell**2, (np.count_nonzero(between) - covered) * grid.cell**2
+
+
+def _add_opening(report: Report, done: Processed) -> None:
+    covered, gaps = _coverage(done.map.grid)
+    sought = done.recipe.targets.enabled
+    report.headline(
+        {
+            "Area covered": _area(covered),
+            "Targets to dig": f"{len(done.result.targets):,}" if sought else "not sought",
+            "Gaps within the area": _area(gaps) if gaps else "none",
+        }
+    )
+    report.heading("What could have been missed")
+    if missed := getattr(done.detection, "missed", ""):
+        report.text(missed)
+    if gaps:
+        report.text(f"Anything under the {_area(gaps)} of gaps, which are grey on the map.")
+    report.warning(NOT_CLEARANCE)
+    for warning in done.result.warnings:
+        report.warning(warning[:1].upper() + warning[1:] + ".")
+
+
+def _add_map(report: Report, done: Processed) -> None:
+    survey, mapped = done.survey, done.map
+    grids = {"grid": mapped.grid, "raw": mapped.raw, "removed": mapped.removed}
+    layers = [result_layer(name, grid, survey.unit) for name, grid in grids.items()]
+    tracks = np.pad(done.corrections.layout.points, ((0, 0), (0, 1)), constant_values=np.nan)
+    frame = crs_name(survey.crs) if survey.crs else "local coordinates"
+    report.heading("Map")
+    add_map(
+        report,
+        layers=layers,
+        targets=done.result.targets,
+        tracks=None if survey.scattered else tracks.ravel(),
+        caption=f"{done.result.summary}. In {frame}, north up. Grey ground has no reading near it.",
+    )

@@ -1,0 +1,136 @@
+"""A result's readings, found by position."""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+from hal import InputError
+from host._arrays import Indices, Points
+
+_MASKED = 128  # among the flags of left_out.csv
+_TYPES: dict[str, type[pl.DataType]] = {
+    "line": pl.Categorical,
+    "north": pl.Float64,
+    "east": pl.Float64,
+    "value": pl.Float64,
+    "height": pl.Float64,
+    "elevation": pl.Float64,
+    "sensor": pl.Int16,
+    "flags": pl.UInt8,
+}
+_RUN = 256
+_BREAK = 20.0  # usual steps, beyond which a track is not drawn
+
+
+def read_csv(path: Path, texts: Iterable[str] = (), **options: Any) -> pl.DataFrame:
+    try:
+        overrides = dict.fromkeys(texts, pl.String)
+        return pl.read_csv(path, schema_overrides=overrides, glob=False, **options)
+    except pl.exceptions.PolarsError as error:
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path}: is not as magstack wrote it: {str(error).splitlines()[0]}")
+
+
+class Readings:
+    """Rows stay in their order, in short runs whose bounding boxes are the index."""
+
+    def __init__(self, table: pl.DataFrame) -> None:
+        self.table = table
+        self._places = table["north"].to_numpy(), table["east"].to_numpy()
+        starts = np.arange(0, len(table), _RUN)
+        self._boxes = [
+            (np.minimum.reduceat(axis, starts), np.maximum.reduceat(axis, starts))
+            for axis in self._places
+        ]
+
+    @classmethod
+    def read(cls, path: Path, *, masked: bool = False) -> Self | None:
+        """With `masked`, only the readings that a mask covers. None if there is no reading."""
+        try:
+            rows = (
+                pl.scan_parquet(path, glob=False)
+                if path.suffix == ".parquet"
+                else pl.scan_csv(path, infer_schema=False, glob=False)
+            )
+            schema = rows.collect_schema()
+            columns = [pl.col(name).cast(_TYPES[name]) for name in schema if name in _TYPES.keys() - {"line"}]
+            line = pl.col("line") if "line" in schema else pl.lit("")
+            columns.append(line.cast(pl.String).fill_null("").cast(pl.Categorical).alias("line"))
+            if "sensor" not in schema:
+                columns.append(pl.lit(1, pl.Int16).alias("sensor"))
+            if schema.get("time") == pl.String:
+                columns.append(
+                    pl.col("time").str.to_datetime(
+                        "%Y-%m-%dT%H:%M:%S%.fZ", time_unit="ns", time_zone="UTC", strict=False
+                    )
+                )
+            elif "time" in schema:
+                columns.append(pl.col("time"))
+            rows = rows.select(columns).drop_nulls(["north", "east"])
+            if masked:
+                rows = rows.filter(pl.col("flags") & _MASKED > 0)
+            table = rows.collect().rechunk()
+        except pl.exceptions.PolarsError as error:
+            raise _unreadable(path, error) from None
+        return cls(table) if len(table) else None
+
+    def _within(self, north: float, east: float, reach: float) -> Indices:
+        """In a square."""
+        (south_edge, north_edge), (west_edge, east_edge) = self._boxes
+        touching = (south_edge <= north + reach) & (north_edge >= north - reach)
+        touching &= (west_edge <= east + reach) & (east_edge >= east - reach)
+        rows = (np.flatnonzero(touching)[:, None] * _RUN + np.arange(_RUN)).ravel()
+        rows = rows[rows < len(self.table)]
+        offsets = np.abs([self._places[0][rows] - north, self._places[1][rows] - east])
+        return np.asarray(rows[offsets.max(axis=0) <= reach])
+
+    def around(self, north: float, east: float, reach: float) -> pl.DataFrame:
+        return self.table[self._within(north, east, reach)]
+
+    def nearest(self, north: float, east: float, reach: float) -> dict[str, Any] | None:
+        near = self.around(north, east, reach)
+        if near.is_empty():
+            return None
+        distances = np.hypot(near["north"].to_numpy() - north, near["east"].to_numpy() - east)
+        row = near[int(distances.argmin())]
+        return (row.with_columns(pl.col("time").dt.epoch("ns")) if "time" in row else row).row(0, named=True)
+
+    def covered(self, lines: Iterable[object], times: Iterable[Iterable[str]]) -> Self | None:
+        """Those on some lines, or within some stretches of time."""
+        chosen = pl.col("line").cast(pl.String).is_in([str(line) for line in lines])
+        for start, end in times if "time" in self.table else ():
+            first, last = (datetime.fromisoformat(each).astimezone(UTC) for each in (start, end))
+            chosen |= pl.col("time").dt.cast_time_unit("us").is_between(first, last)
+        table = self.table.filter(chosen)
+        return type(self)(table) if len(table) else None
+
+    @cached_property
+    def _starts(self) -> Indices:
+        """Where a track begins: at another line or sensor, or after a leap."""
+        steps = np.hypot(*(np.diff(axis) for axis in self._places))
+        usual = np.quantile(steps[:: len(steps) // 100_000 + 1], 0.75) if len(steps) else 0.0
+        other = np.diff(self.table["line"].to_physical().to_numpy()) != 0
+        other |= np.diff(self.table["sensor"].to_numpy()) != 0
+        return np.append(0, 1 + np.flatnonzero(other | (steps > _BREAK * usual)))
+
+    def tracks(self, most_points: int) -> Iterator[tuple[str, Points]]:
+        """Each track's line, and its points."""
+        step, (north, east) = len(self.table) // most_points + 1, self._places
+        stops = np.append(self._starts[1:], len(self.table))
+        lines = self.table["line"].gather(self._starts)
+        for line, start, stop in zip(lines, self._starts, stops, strict=True):
+            rows = np.append(np.arange(start, stop - 1, step), stop - 1)
+            yield line, north[rows] + 1j * east[rows]
+
+
+def joined(tracks: Iterable[Points]) -> Points:
+    """With NaN between the tracks, as the map takes them."""
+    return np.hstack([np.empty(0, complex), *(np.append(each, np.nan) for each in tracks)])
