@@ -78,18 +78,21 @@ def _origin(text: str) -> Origin:
 
     parts = text.split(",")
     if len(parts) != len(Origin.model_fields):
-        raise InputError(f"--origin {text}: give latitude, longitude and bearing, as in 56.1,10.2,0")
+        raise InputError(
+            f"--origin {text}: give latitude, longitude and bearing, as in 56.1,10.2,0"
+        )
     return validate(Origin, dict(zip(Origin.model_fields, parts, strict=True)), "--origin")
 
 
 def _sum_up(review: Review) -> None:
     entries = list(review.entries.values())
     waiting = sum(entry.verdict is None for entry in entries)
-    print(f"{sum(entry.dig for entry in entries):,} of {len(entries):,} to dig; {waiting:,} not reviewed")
+    digs = sum(entry.dig for entry in entries)
+    print(f"{digs:,} of {len(entries):,} to dig; {waiting:,} not reviewed")
     if lost := [entry.name for entry in entries if entry.origin == "lost"]:
         warn(f"these decisions have no target since the last processing: {', '.join(lost)}")
     if unplaced := [entry.name for entry in entries if entry.dig and not entry.placed]:
-        warn(f"these have no position, so only the sheet and reviewed.csv list them: {', '.join(unplaced)}")
+        warn(f"without a position, and so on no map or rover: {', '.join(unplaced)}")
     if review.stored.mask is not None:
         warn("the masks were changed, but the survey has not been processed with them")
 

@@ -94,20 +94,27 @@ def reach_of(row: Row, others: np.ndarray) -> float:
     return float(min(max(_REACH_M, 0.5 * (row.get("down") or 0.0)), nearest / 2))
 
 
-def match(decisions: Sequence[Decision], rows: Sequence[Row], places: np.ndarray) -> dict[int, Decision]:
+def match(
+    decisions: Sequence[Decision], rows: Sequence[Row], places: np.ndarray
+) -> dict[int, Decision]:
     """The decision of each row that has one, the closest pairs first."""
     order = np.argsort(places.real)
     norths, listed = places.real[order], places.tolist()
     unplaced = np.flatnonzero(np.isnan(places)).tolist()
     own = np.array([(each.place.real, each.reach) for each in decisions]).reshape(-1, 2).T
-    firsts, stops = np.searchsorted(norths, own[0] - own[1]), np.searchsorted(norths, own[0] + own[1], "right")
+    firsts, stops = (
+        np.searchsorted(norths, own[0] - own[1]),
+        np.searchsorted(norths, own[0] + own[1], "right"),
+    )
     pairs = []
     for number, decision in enumerate(decisions):
         was, place = decision.target, decision.place
         if math.isnan(place.real):
             near = [(0.0, k) for k in unplaced if rows[k].get("label") == was.get("label")]
         else:
-            near = [(abs(listed[k] - place), k) for k in order[firsts[number] : stops[number]].tolist()]
+            near = [
+                (abs(listed[k] - place), k) for k in order[firsts[number] : stops[number]].tolist()
+            ]
         for distance, k in near:
             if distance <= decision.reach:
                 unlike = [rows[k][name] != was.get(name) for name in ("down", "target")]

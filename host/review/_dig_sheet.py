@@ -27,7 +27,7 @@ figure { margin: 0; }
 .card svg { width: 38mm; background: #dfe3e8; print-color-adjust: exact; }
 .card h3 { margin: 0; font-size: 14pt; } .card h3 small { font-weight: 400; font-size: 9.5pt; }
 .card p { margin: 0.6mm 0; overflow-wrap: anywhere; white-space: pre-line; }
-.find p { height: 6.4mm; border-bottom: 1px solid #888; color: #444; display: flex; align-items: end; }
+.find p { height: 4.8mm; border-bottom: 1px solid #888; color: #444; padding-top: 1.6mm; }
 </style>"""
 _FIND = (
     "Found",
@@ -61,7 +61,10 @@ def _small_map(review: Review, entry: Entry) -> str:
         y = scale * (row["north"] - grid.north[-1] - grid.cell / 2)
         high, wide = (scale * grid.cell * count for count in grid.values.shape)
         source = data_url(picture(grid.values, centre - span, centre + span))
-        parts.append(f'<image x="{x:.1f}" y="{y:.1f}" width="{wide:.1f}" height="{high:.1f}" href="{source}"/>')
+        parts.append(
+            f'<image x="{x:.1f}" y="{y:.1f}" width="{wide:.1f}" height="{high:.1f}" '
+            f'href="{source}"/>'
+        )
     parts += [
         _ring(place_of(other.row) - place_of(row), other.name, reach)
         for other in review.neighbours(row, 1.4 * reach)
@@ -103,7 +106,9 @@ def write_dig_sheet(review: Review, path: Path) -> None:
         sheet.warning(f"Masked, and so not searched: {'; '.join(masks)}.")
     for warning in manifest.warnings:
         sheet.warning(warning[:1].upper() + warning[1:] + ".")
-    sheet.text("Reviewed by ______________________  Date ____________  Signature ______________________")
+    sheet.text(
+        "Reviewed by ______________________  Date ____________  Signature ______________________"
+    )
     cards = []
     for entry, row in zip(entries, reviewed_table(review).iter_rows(named=True), strict=True):
         if entry.dig:
@@ -115,6 +120,9 @@ def write_dig_sheet(review: Review, path: Path) -> None:
         sheet.heading("Rejected in review")
         sheet.table(
             ["Target", "East (m)", "North (m)", "Note"],
-            [[e.name, Fixed(e.row.get("east"), 2), Fixed(e.row.get("north"), 2), e.note] for e in rejected],
+            [
+                [e.name, Fixed(e.row.get("east"), 2), Fixed(e.row.get("north"), 2), e.note]
+                for e in rejected
+            ],
         )
     sheet.write(path)

@@ -29,7 +29,9 @@ def _write_layer(path: Path, shapes: list[bytes], table: pl.DataFrame, **options
     from pyogrio.raw import write
 
     fields = [
-        np.array(c.to_list(), object) if c.dtype == pl.String else c.fill_null(strategy="zero").to_numpy()
+        np.array(c.to_list(), object)
+        if c.dtype == pl.String
+        else c.fill_null(strategy="zero").to_numpy()
         for c in table
     ]
     nulls = [column.is_null().to_numpy() for column in table]
@@ -63,7 +65,9 @@ def write_gpx(review: Review, path: Path) -> None:
     table = placed_table(review).filter("to_dig")
     fields = table.select(name="target", cmt="description", desc="description", type="status")
     points = _points(table, "longitude", "latitude")
-    _write_layer(path, points, fields, layer="waypoints", driver="GPX", geometry_type="Point", crs=WGS84)
+    _write_layer(
+        path, points, fields, layer="waypoints", driver="GPX", geometry_type="Point", crs=WGS84
+    )
 
 
 def write_dxf(review: Review, path: Path) -> None:
@@ -76,7 +80,9 @@ def write_dxf(review: Review, path: Path) -> None:
     for name, colour in _DXF_COLOURS.items():
         drawing.layers.add(name.upper(), color=colour)
     space, table = drawing.modelspace(), placed_table(review)
-    for name, status, east, north, said in table.select("target", "status", "east", "north", "description").rows():
+    for name, status, east, north, said in table.select(
+        "target", "status", "east", "north", "description"
+    ).rows():
         layer = {"layer": status.upper()}
         space.add_point((east, north), dxfattribs=layer)
         space.add_circle((east, north), _DXF_RING_M, dxfattribs=layer)
@@ -86,7 +92,9 @@ def write_dxf(review: Review, path: Path) -> None:
             place = {"insert": (east + 1.3 * _DXF_RING_M, north + rise)}
             space.add_text(inert, height=height, dxfattribs=layer | place)
     for _, points in mask_outlines(review):
-        space.add_lwpolyline(np.column_stack([points.imag, points.real]), dxfattribs={"layer": "MASKED"})
+        space.add_lwpolyline(
+            np.column_stack([points.imag, points.real]), dxfattribs={"layer": "MASKED"}
+        )
     if len(table):
         places = table.select("east", "north").to_numpy()
         window(space, tuple(places.min(axis=0) - 2), tuple(places.max(axis=0) + 2))
@@ -103,7 +111,12 @@ def _overlay(grid: Grid, crs: str) -> tuple[bytes, dict[str, float]]:
     corners = np.meshgrid([south, grid.north[-1] + half], [west, grid.east[-1] + half])
     latitudes, longitudes = project(corners[0].ravel(), corners[1].ravel(), WGS84, source=crs)
     longitudes = np.unwrap(longitudes, period=360)
-    box = {"west": longitudes.min(), "south": latitudes.min(), "east": longitudes.max(), "north": latitudes.max()}
+    box = {
+        "west": longitudes.min(),
+        "south": latitudes.min(),
+        "east": longitudes.max(),
+        "north": latitudes.max(),
+    }
     side = int(np.clip(2 * max(grid.values.shape), *_OVERLAY_SIDE))
     values = np.full((side, side), np.nan, np.float32)
     reproject(
@@ -117,7 +130,9 @@ def _overlay(grid: Grid, crs: str) -> tuple[bytes, dict[str, float]]:
         dst_nodata=np.nan,
         resampling=Resampling.bilinear,
     )
-    return picture(values[::-1].astype(float), *colour_range(grid.values)), {k: float(v) for k, v in box.items()}
+    return picture(values[::-1].astype(float), *colour_range(grid.values)), {
+        k: float(v) for k, v in box.items()
+    }
 
 
 def _ring_icon() -> bytes:
@@ -127,7 +142,9 @@ def _ring_icon() -> bytes:
 
 
 def write_kmz(review: Review, path: Path) -> None:
-    import fastkml as kml
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Package `lxml` missing")  # it only indents
+        import fastkml as kml
     from fastkml.overlays import LatLonBox
     from pygeoif.geometry import LineString, Point
 
@@ -142,7 +159,9 @@ def write_kmz(review: Review, path: Path) -> None:
     document = kml.Document(name=plain(result.manifest.title), styles=styles)
     if "grid" in result.layers and (layer := result.layer("grid", _OVERLAY_CELLS)):
         files["map.png"], box = _overlay(layer.grid, crs)
-        edges = LatLonBox(north=box["north"], south=box["south"], east=box["east"], west=box["west"])
+        edges = LatLonBox(
+            north=box["north"], south=box["south"], east=box["east"], west=box["west"]
+        )
         overlay = kml.GroundOverlay(name="Map", icon=kml.Icon(href="map.png"), lat_lon_box=edges)
         document.append(kml.Folder(name="map", features=[overlay]))
     for (status,), rows in placed_table(review).group_by("status", maintain_order=True):

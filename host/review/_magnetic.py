@@ -109,7 +109,7 @@ def _gridded(near: pl.DataFrame, columns: dict[str, Floats], like: Grid) -> dict
     grids = {}
     for label, values in columns.items():
         gridder = IdwGridder(*spans, cell=like.cell, radius=radius)
-        gridder.add(*places.T, values)
+        gridder.add(places[:, 0], places[:, 1], values)
         grids[label] = gridder.grid()
     return grids
 

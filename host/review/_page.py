@@ -135,15 +135,25 @@ def reading(review: Review, north: float, east: float, reach: float) -> Json:
     times = None
     if (time_ns := found.get("time")) is not None:
         epoch = datetime.fromtimestamp(0, UTC)
-        times = [epoch + timedelta(microseconds=us) for us in (time_ns // 1000, -(-time_ns // 1000))]
+        times = [
+            epoch + timedelta(microseconds=us) for us in (time_ns // 1000, -(-time_ns // 1000))
+        ]
     return {name: found[name] for name in ("line", "north", "east")} | {"times": times}
 
 
 def proposed_tracks(review: Review) -> Json | None:
     """The tracks that the masks which wait would leave out, apart from polygons."""
     readings, mask = review.result.readings, review.stored.mask
-    covered = readings.covered(mask.get("lines", ()), mask.get("times", ())) if readings and mask else None
-    return tracks_json(joined(points for _, points in covered.tracks(_TRACK_POINTS))) if covered else None
+    covered = (
+        readings.covered(mask.get("lines", ()), mask.get("times", ()))
+        if readings and mask
+        else None
+    )
+    return (
+        tracks_json(joined(points for _, points in covered.tracks(_TRACK_POINTS)))
+        if covered
+        else None
+    )
 
 
 def obey(review: Review, processor: Processor, order: Order) -> Json:
@@ -156,7 +166,9 @@ def obey(review: Review, processor: Processor, order: Order) -> Json:
     elif order.action == "add" and order.place:
         north, east = order.place
         mark = {"north": north, "east": east, "down": None}
-        name = review.add(fitted_source(review, north, east) if order.fit and can_model(review) else mark)
+        name = review.add(
+            fitted_source(review, north, east) if order.fit and can_model(review) else mark
+        )
     elif order.action == "mask":
         processor.propose(order.mask)
     elif order.action == "origin" and order.origin:

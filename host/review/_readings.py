@@ -61,7 +61,11 @@ class Readings:
                 else pl.scan_csv(path, infer_schema=False, glob=False)
             )
             schema = rows.collect_schema()
-            columns = [pl.col(name).cast(_TYPES[name]) for name in schema if name in _TYPES.keys() - {"line"}]
+            columns = [
+                pl.col(name).cast(_TYPES[name])
+                for name in schema
+                if name in _TYPES.keys() - {"line"}
+            ]
             line = pl.col("line") if "line" in schema else pl.lit("")
             columns.append(line.cast(pl.String).fill_null("").cast(pl.Categorical).alias("line"))
             if "sensor" not in schema:
@@ -101,7 +105,9 @@ class Readings:
             return None
         distances = np.hypot(near["north"].to_numpy() - north, near["east"].to_numpy() - east)
         row = near[int(distances.argmin())]
-        return (row.with_columns(pl.col("time").dt.epoch("ns")) if "time" in row else row).row(0, named=True)
+        return (row.with_columns(pl.col("time").dt.epoch("ns")) if "time" in row else row).row(
+            0, named=True
+        )
 
     def covered(self, lines: Iterable[object], times: Iterable[Iterable[str]]) -> Self | None:
         """Those on some lines, or within some stretches of time."""

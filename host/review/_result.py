@@ -112,7 +112,9 @@ class Result:
             step = min(step, len(rows), len(columns))
             high, wide = len(rows) // step, len(columns) // step
             window = Window(columns.start, rows.start, wide * step, high * step)
-            values = file.read(1, window=window, out_shape=(high, wide), resampling=Resampling.average)
+            values = file.read(
+                1, window=window, out_shape=(high, wide), resampling=Resampling.average
+            )
             unit = file.units[0] or self.manifest.unit
         grid = Grid(
             values[::-1].astype(float),

@@ -110,6 +110,7 @@ class Review:
         ]
         entries.sort(key=lambda entry: entry.listed and entry.row.get("class") == "likely scrap")
         self.stored, self._seen = stored, self._stamp()
+        self._added = [entry for entry in entries if entry.origin == "added"]
         self.entries = {entry.name: entry for entry in entries}
 
     def _store(self, **changes: object) -> None:
@@ -151,7 +152,9 @@ class Review:
             if abs(place_of(entry.row) - place_of(row)) < _SAME_PLACE_M:
                 raise InputError(f"that is target {entry.name}, which is listed already")
         reach = reach_of(row, self._places)
-        decision = self._record({"verdict": "accepted", "added": True, "target": row, "reach": reach})
+        decision = self._record(
+            {"verdict": "accepted", "added": True, "target": row, "reach": reach}
+        )
         return f"A{decision.id}"
 
     def forget(self, name: str) -> None:
@@ -181,7 +184,4 @@ class Review:
         place = place_of(row)
         for k in np.flatnonzero(np.abs(self._places - place) <= reach):
             yield self.entries[self.result.rows[k]["target"]]
-        for decision in self.stored.decisions:
-            if decision.added and abs(decision.place - place) <= reach:
-                if entry := self.entries.get(f"A{decision.id}"):
-                    yield entry
+        yield from (each for each in self._added if abs(place_of(each.row) - place) <= reach)

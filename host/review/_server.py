@@ -125,7 +125,9 @@ class _Routes:
             with self._turn:
                 self._current(order.revision)
                 if order.action != "process":
-                    return json_reply({"ok": True} | page.obey(self._review, self._processor, order))
+                    return json_reply(
+                        {"ok": True} | page.obey(self._review, self._processor, order)
+                    )
                 self._job = {"running": True, "stage": "Starting", "fraction": 0.0}
                 self._worker = threading.Thread(target=self._process)
                 self._worker.start()
@@ -159,7 +161,9 @@ class _Routes:
                 if path.suffix == ".html":
                     return _document(path)
                 disposition = f'attachment; filename="{path.name}"'
-                return web.Response(body=path.read_bytes(), headers={"Content-Disposition": disposition})
+                return web.Response(
+                    body=path.read_bytes(), headers={"Content-Disposition": disposition}
+                )
 
         return await self._reply(work)
 
@@ -170,17 +174,23 @@ class _Routes:
 def _document(path: Path) -> web.Response:
     if path.is_symlink() or not path.is_file():
         return web.Response(text="There is no such page.", status=404)
-    return web.Response(body=path.read_bytes(), content_type="text/html", charset="utf-8", headers=_DOCUMENT)
+    return web.Response(
+        body=path.read_bytes(), content_type="text/html", charset="utf-8", headers=_DOCUMENT
+    )
 
 
 @contextlib.asynccontextmanager
-async def review_page(review: Review, address: str, sources: Sequence[Path] = ()) -> AsyncIterator[str]:
+async def review_page(
+    review: Review, address: str, sources: Sequence[Path] = ()
+) -> AsyncIterator[str]:
     """Serves the page, and yields its address."""
     # Cookies know no ports, so the live view's on the same computer needs another name.
     access = Access(address, cookie="magstack_review_token")
     routes = _Routes(review, Processor(review, sources))
     try:
-        async with serving(access, routes.table(), _STATIC, more=map_assets(), most_bytes=_MOST_BYTES) as url:
+        async with serving(
+            access, routes.table(), _STATIC, more=map_assets(), most_bytes=_MOST_BYTES
+        ) as url:
             yield url
     finally:
         routes.stop()

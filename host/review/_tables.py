@@ -20,7 +20,10 @@ def reviewed_table(review: Review) -> pl.DataFrame:
     """Every target in the order of digging: the decision, then the automatic list's columns."""
     entries = list(review.entries.values())
     own = pl.DataFrame(
-        [(e.name, e.status, e.dig, e.origin, e.note, e.decision and e.decision.time) for e in entries],
+        [
+            (e.name, e.status, e.dig, e.origin, e.note, e.decision and e.decision.time)
+            for e in entries
+        ],
         schema=dict.fromkeys(("target", "status", "to_dig", "origin", "note", "decided"), pl.String)
         | {"to_dig": pl.Boolean},
         orient="row",
@@ -35,14 +38,18 @@ def reviewed_table(review: Review) -> pl.DataFrame:
     if review.crs is None:
         return table
     degrees = project(table["north"].to_numpy(), table["east"].to_numpy(), WGS84, source=review.crs)
-    return table.hstack([pl.Series(*each).fill_nan(None) for each in zip(_DEGREES, degrees, strict=True)])
+    return table.hstack(
+        [pl.Series(*each).fill_nan(None) for each in zip(_DEGREES, degrees, strict=True)]
+    )
 
 
 def placed_table(review: Review) -> pl.DataFrame:
     """The targets that have a position, each with a line that describes it."""
     table = reviewed_table(review).drop_nulls(["north", "east"])
     lines = [
-        "; ".join(filter(None, [status, down is not None and f"{down:z.2f} m deep", plain(note)]))
+        "; ".join(
+            filter(None, [status, "" if down is None else f"{down:z.2f} m deep", plain(note)])
+        )
         for status, down, note in table.select("status", "down", "note").rows()
     ]
     return table.with_columns(description=pl.Series(lines, dtype=pl.String))
@@ -50,7 +57,9 @@ def placed_table(review: Review) -> pl.DataFrame:
 
 def _with_wkt(table: pl.DataFrame) -> pl.DataFrame:
     """GDAL and QGIS find the position in this column without being told."""
-    return table.with_columns(WKT=pl.format("POINT ({} {})", pl.col("east").round(3), pl.col("north").round(3)))
+    return table.with_columns(
+        WKT=pl.format("POINT ({} {})", pl.col("east").round(3), pl.col("north").round(3))
+    )
 
 
 def write_reviewed(review: Review, path: Path) -> None:

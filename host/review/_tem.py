@@ -33,5 +33,11 @@ def tem_detail(review: Review, entry: Entry) -> dict[str, Any]:
             Series(label if k == 1 else "", delays, column(f"library_p{k}"), "#1b1f24", "dashes")
             for k in (1, 2, 3)
         ]
-    drawn = chart(series, x="Time after turn-off (ms)", y="Polarizability's fall (m³/s)", log=True, size=_CHART)
+    drawn = chart(
+        series,
+        x="Time after turn-off (ms)",
+        y="Polarizability's fall (m³/s)",
+        log=True,
+        size=_CHART,
+    )
     return {"panels": [], "charts": [drawn]}

@@ -21,7 +21,9 @@ def _ball_cm(moment: float) -> float:
 
 
 def _sigma_moment(row: Row) -> float | None:
-    parts = [(row.get(f"m_{axis}"), row.get(f"sigma_m_{axis}")) for axis in ("north", "east", "down")]
+    parts = [
+        (row.get(f"m_{axis}"), row.get(f"sigma_m_{axis}")) for axis in ("north", "east", "down")
+    ]
     if not row["moment"] or any(m is None or sigma is None for m, sigma in parts):
         return None
     return math.hypot(*(m * sigma for m, sigma in parts if m and sigma)) / float(row["moment"])
@@ -57,8 +59,12 @@ def _position(row: Row) -> str:
     if row.get("north") is None or row.get("east") is None:
         return "Not known"
     text = f"E {row['east']:z.2f}, N {row['north']:z.2f}"
-    sigmas = [sigma for axis in ("north", "east") if (sigma := row.get(f"sigma_{axis}")) is not None]
-    return text + (f", ± {max(_Z95 * max(sigmas), 0.01):.2f} m among the readings" if sigmas else "")
+    sigmas = [
+        sigma for axis in ("north", "east") if (sigma := row.get(f"sigma_{axis}")) is not None
+    ]
+    return text + (
+        f", ± {max(_Z95 * max(sigmas), 0.01):.2f} m among the readings" if sigmas else ""
+    )
 
 
 def facts(entry: Entry, unit: str) -> dict[str, str]:

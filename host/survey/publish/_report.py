@@ -30,7 +30,11 @@ def survey_report(done: Processed) -> Report:
 def _area(square_metres: float) -> str:
     if square_metres < 1e4:
         return f"{digits(square_metres)} m²"
-    return f"{digits(square_metres / 1e4)} ha" if square_metres < 1e7 else f"{digits(square_metres / 1e6)} km²"
+    return (
+        f"{digits(square_metres / 1e4)} ha"
+        if square_metres < 1e7
+        else f"{digits(square_metres / 1e6)} km²"
+    )
 
 
 def _coverage(grid: Grid) -> tuple[float, float]:
