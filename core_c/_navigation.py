@@ -1,7 +1,7 @@
 """Finds the frames of GNSS receivers and IMUs, and reads NMEA sentences in bulk."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import IntEnum
 from typing import Any
 
@@ -23,14 +23,30 @@ class Protocol(IntEnum):
     NOVATEL_TEXT = lib.MAG_NAV_NOVATEL_TEXT
     UM7 = lib.MAG_NAV_UM7
     VECTORNAV = lib.MAG_NAV_VECTORNAV
+    SBF = lib.MAG_NAV_SBF
+    UNICORE = lib.MAG_NAV_UNICORE
+    NMEA_BARE = lib.MAG_NAV_NMEA_BARE
 
 
-_LINES: dict[int, str] = {Protocol.NMEA: "NMEA ", Protocol.NOVATEL_ASCII: "NovAtel "}
+FULL_RANK: int = lib.MAG_GNSS_FULL_RANK
+MOST_HELD: int = lib.MAG_GNSS_MOST_HELD
+_COORDINATES = {
+    None: lib.MAG_GGA_UNSTATED,
+    "degrees": lib.MAG_GGA_DEGREES,
+    "grid": lib.MAG_GGA_GRID,
+}
+_LINES: dict[int, str] = {
+    Protocol.NMEA: "NMEA ",
+    Protocol.NMEA_BARE: "NMEA ",
+    Protocol.NOVATEL_ASCII: "NovAtel ",
+}
 _BINARY: dict[int, str] = {
     Protocol.UBX: "UBX {1:02X}-{2:02X}",
     Protocol.RTCM3: "RTCM3 {}",
     Protocol.NOVATEL_BINARY: "NovAtel {}",
     Protocol.NOVATEL_SHORT_BINARY: "NovAtel short {}",
+    Protocol.SBF: "SBF {}",
+    Protocol.UNICORE: "Unicore {}",
     Protocol.UM7: "UM7 0x{:02X}",
     Protocol.VECTORNAV: "VectorNav binary",
 }
@@ -50,6 +66,7 @@ def _dtype_of(struct: str) -> np.dtype[np.void]:
 
 _FRAME = _dtype_of("mag_nav_frame")
 _REPORT = _dtype_of("mag_gnss_report")
+_PLAIN_REPORT = np.dtype((np.void, _REPORT.itemsize))
 
 
 def blank_reports(count: int) -> Records:
@@ -57,6 +74,11 @@ def blank_reports(count: int) -> Records:
     reports = np.empty(count, _REPORT)
     lib.mag_gnss_blank(ffi.from_buffer("mag_gnss_report[]", reports), count)
     return reports
+
+
+def joined(*parts: Records) -> Records:
+    """Reports end to end; as plain bytes, because NumPy joins records one field at a time."""
+    return np.concatenate([part.view(_PLAIN_REPORT) for part in parts]).view(_REPORT)
 
 
 class Frames:
@@ -113,7 +135,7 @@ class Frames:
                 starts, _ = self.select(Protocol(protocol), identity)
                 names = Counter(self.read(starts + 1, np.dtype(f"S{identity}")).tolist())
                 for name, repeats in names.items():
-                    counts[_LINES[protocol] + name.decode()] = repeats
+                    counts[_LINES[protocol] + name.decode()] += repeats
             elif protocol in _BINARY:
                 counts[_BINARY[protocol].format(identity, *divmod(identity, 256))] += count
         return counts
@@ -123,12 +145,13 @@ class Frames:
         count = max(len(self._data) - dtype.itemsize + 1, 0)
         return np.asarray(np.ndarray((count,), dtype, self._data, strides=(1,))[positions])
 
-    def nmea_reports(self) -> Records:
-        """A report for each GGA, GNS, RMC, GLL, ZDA, GST, HDT, THS and VTG sentence."""
+    def nmea_reports(self, coordinates: str | None = None, grid_unit: float = 0.0) -> Records:
+        """A report for each sentence that is understood. See `mag_nmea_options`."""
+        options = ffi.new("mag_nmea_options *", (_COORDINATES[coordinates], grid_unit))
         reports = np.empty(len(self), _REPORT)
         frames = ffi.from_buffer("mag_nav_frame[]", self._table)
         out = ffi.from_buffer("mag_gnss_report[]", reports)
-        return reports[: lib.mag_nmea_read(self._data, frames, len(self), out)]
+        return reports[: lib.mag_nmea_read(self._data, frames, len(self), options, out)]
 
 
 class Scanner:
@@ -157,6 +180,11 @@ class Scanner:
     def skipped_bytes(self) -> int:
         return int(self._state.skipped_bytes)
 
+    @property
+    def lacks_checksums(self) -> bool:
+        """Whether sentences were skipped for having none, more often than damage explains."""
+        return bool(self._state.lacks_checksums)
+
     def feed(self, data: bytes, *, last: bool = False) -> Frames:
         """The frames that `data` completes. `last` says that no more bytes will follow."""
         data = self._unfinished + data
@@ -169,3 +197,27 @@ class Scanner:
         self._unfinished = data[consumed:]
         self.position += consumed
         return Frames(data, table[:count], origin, consumed)
+
+
+class PositionChooser:
+    """Sets `is_position` in the reports that speak for each epoch. See `mag_gnss_chooser`."""
+
+    def __init__(
+        self, ranks: Iterable[tuple[int, int]], lenders: Iterable[int], borrowers: Iterable[int]
+    ) -> None:
+        self._state = ffi.new("mag_gnss_chooser *")
+        for message, rank in ranks:
+            self._state.ranks[message] = rank
+        for messages, role in ((lenders, lib.MAG_GNSS_LENDS), (borrowers, lib.MAG_GNSS_BORROWS)):
+            for message in messages:
+                self._state.roles[message] = role
+        self.held = blank_reports(0)
+
+    def choose(self, reports: Records, *, last: bool = False) -> Records:
+        """The reports that are settled, earlier ones included."""
+        if len(self.held):
+            reports = joined(self.held, reports)
+        given = ffi.from_buffer("mag_gnss_report[]", reports)
+        settled = lib.mag_gnss_choose(self._state, given, len(reports), last)
+        self.held = reports[settled:].copy()
+        return reports[:settled]

@@ -3,10 +3,11 @@
 import numpy as np
 
 from hal import NO_TIME, Block
+from protocols._gnss_reports import FULL_HEADINGS, FULL_POSITIONS, Message
 
 _SAME_EPOCH_NS = 4_000_000  # NAV-PVT is up to 1 ms off the round time that other messages give
 # The finest first.
-_PREFERENCE = ("NAV-HPPOSLLH", "BESTPOS", "NAV-PVT", "GGA", "THS")
+_PREFERENCE = [message.label for message in (*FULL_POSITIONS, *FULL_HEADINGS, Message.THS)]
 
 
 def one_per_epoch(block: Block) -> Block:
@@ -19,8 +20,10 @@ def one_per_epoch(block: Block) -> Block:
     timed = timed[np.argsort(times[timed], kind="stable")]
     epochs = np.cumsum(np.diff(times[timed], prepend=times[timed[:1]]) > _SAME_EPOCH_NS)
     ranks = np.full(len(timed), len(_PREFERENCE))
-    for rank, message in enumerate(_PREFERENCE):
-        ranks[block["message"][timed] == message] = rank
+    if len(timed) and epochs[-1] + 1 < len(timed):
+        messages = block["message"][timed]
+        for rank, message in enumerate(_PREFERENCE):
+            ranks[messages == message] = rank
     order = np.lexsort((ranks, epochs))
     keep = times == NO_TIME
     keep[timed[order[np.diff(epochs[order], prepend=-1) > 0]]] = True

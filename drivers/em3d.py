@@ -89,7 +89,8 @@ class _Decoder(Decoder):
             self.stats.bad_frames += 1
             return 0
         for block in blocks:
-            ends, flags = np.full(len(block), at + found.end()), np.zeros(len(block))
+            ends = np.full(len(block), at + found.end())
+            flags = block.flags & ~np.uint16(Flag.AFTER_GAP)  # the flush was no gap
             self._blocks.append(block.replace(offsets=ends, flags=flags))
         self.stats.frames["NMEA"] += 1
         return found.end()

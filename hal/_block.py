@@ -20,7 +20,7 @@ class Flag(IntFlag):
     """What is known against a sample."""
 
     INVALID = 1
-    """The instrument calls the reading bad. Do not use it."""
+    """The instrument calls the reading bad, simulated or too loose. Do not use it."""
     SATURATED = 2
     """At the end of the instrument's range. Do not use it."""
     SUSPECT = 4

@@ -3,16 +3,14 @@
 from collections.abc import Callable
 from datetime import date, timedelta
 
-import numpy as np
-
-from core_c._navigation import Records, blank_reports
+from core_c._navigation import Records, blank_reports, joined
 from protocols import gps_time
-from protocols._gnss_reports import Message
+from protocols._gnss_reports import PULSES, Message
 from protocols.gps_time import DAY, ROLLOVER_DAYS, SECOND, WEEK, squeezed, wrapped
 
 _UNKNOWN = -1
 _STATED = ["message", "valid", "day", "time_of_day", "week", "time_of_week", "leap_confirmed"]
-_PULSES = frozenset({Message.TIM_TP.value, Message.MARKTIME.value})
+_PULSES = frozenset(message.value for message in PULSES)
 _GGA, _RMC = Message.GGA.value, Message.RMC.value
 
 _PATIENCE = 3 * SECOND // 2  # how long a message waits for a date: past the next epoch at 1 Hz
@@ -80,7 +78,7 @@ class Timekeeper:
         """The reports, earlier ones included, whose time is now settled."""
         rows = reports[_STATED].tolist()
         if len(self.held):
-            reports = np.concatenate([self.held, reports])
+            reports = joined(self.held, reports)
         for message, valid, day, of_day, week, of_week, confirmed in rows:
             if day >= 0 or week >= 0:
                 stamp = self._whole(message, day, of_day, week, of_week, confirmed)
@@ -154,6 +152,10 @@ class Timekeeper:
 
     def _nearest(self, of_day: int, of_week: int) -> tuple[int, int]:
         if self._anchor < 0:
+            if of_day < 0 <= of_week:
+                today = self._calendar.today
+                leaps = gps_time.leap_seconds(today * DAY if today else gps_time.LEAPS_KNOWN_UNTIL)
+                of_day = (of_week - leaps * SECOND) % DAY
             return _UNKNOWN, of_day
         if of_day >= 0:
             return self._anchor + wrapped(of_day - self._anchor, DAY), of_day

@@ -1,100 +1,100 @@
-"""Completes each position from the other messages of its epoch."""
+"""Completes each position and heading from the other messages of its epoch."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from core_c._navigation import Records, blank_reports
-from protocols._gnss_reports import Message, Quality, among
+from core_c._navigation import FULL_RANK, PositionChooser, Records, blank_reports, joined
+from protocols._gnss_reports import (
+    BARE_HEADINGS,
+    FULL_HEADINGS,
+    FULL_POSITIONS,
+    LESSER_POSITIONS,
+    Doubt,
+    Message,
+    Quality,
+    among,
+)
 from protocols.gps_time import DAY, SECOND
 
-# How much each message says of a position. Only those of the best rank in a stream give fixes.
-_FULL = 4
-_RANKS = _FULL * among(Message.GGA, Message.NAV_PVT, Message.NAV_HPPOSLLH, Message.BESTPOS)
-_RANKS[[Message.GLL, Message.RMC, Message.GNS]] = 1, 2, 3
-_LONGEST_EPOCH = 100  # reports; far more than any receiver sends for one solution
+WORST_HEADING = 10.0  # degrees
+
+_RANKS = dict.fromkeys(FULL_POSITIONS, FULL_RANK) | {
+    message: rank for rank, message in enumerate(reversed(LESSER_POSITIONS), 1)
+}
+_WITH_STATUS = (Message.NAV_PVT, Message.NAV_SOL, Message.NAV_STATUS)
+_WITHOUT_STATUS = (Message.NAV_POSLLH, Message.NAV_POSECEF, Message.NAV_HPPOSECEF)
+_BORROWERS = frozenset({Message.NAV_HPPOSLLH, *_WITHOUT_STATUS})
+_IS_BORROWER = among(*_BORROWERS)
+_IS_FULL_HEADING = among(*FULL_HEADINGS)
 _RECENT = 3 * SECOND // 2
 
 
 class _Latest:
     """Copies fields from the latest report of one sort into later reports of another."""
 
-    def __init__(self, sources: list[Message], target: Message, fields: list[str]) -> None:
-        self._is_source = among(*sources)
-        self._target = target
+    def __init__(
+        self, sources: tuple[Message, ...], targets: tuple[Message, ...], fields: list[str]
+    ) -> None:
+        self._sources, self._is_source = frozenset(sources), among(*sources)
+        self._targets, self._is_target = frozenset(targets), among(*targets)
         self._fields = fields
         self._last = blank_reports(1)
 
     def fill(self, reports: Records, present: set[int]) -> None:
-        messages = reports["message"]
-        is_source = self._is_source[messages]
-        if self._target in present:
-            sources = np.concatenate([self._last, reports[is_source]])
-            targets = np.flatnonzero(messages == self._target)
-            latest = sources[np.cumsum(is_source)[targets]]
+        if self._sources.isdisjoint(present) and self._last["message"][0] < 0:
+            return
+        is_source = self._is_source[reports["message"]]
+        if not self._targets.isdisjoint(present):
+            sources = joined(self._last, reports.compress(is_source))
+            targets = np.flatnonzero(self._is_target[reports["message"]])
+            latest = sources.take(np.cumsum(is_source)[targets])
             age = (reports["time_of_day"][targets] - latest["time_of_day"] + _RECENT) % DAY
             recent = (latest["message"] >= 0) & (age <= 2 * _RECENT)
             for name in self._fields:
                 reports[name][targets[recent]] = latest[name][recent]
         if len(last := np.flatnonzero(is_source)[-1:]):
-            self._last = reports[last]
+            self._last = reports.take(last)
 
 
-class FixCompleter:
-    """Gives GGA the accuracies of GST, and NAV-HPPOSLLH the quality of NAV-PVT or GGA.
+class Completer:
+    """Chooses each epoch's position, and gives messages what others say of the same solution.
 
-    RMC and GLL have no height and misstate RTK, and GNS repeats GGA, so each keeps its position
-    only in a stream that has nothing better. To find that out, the first epoch is held.
+    GGA gets the accuracies of GST, u-blox positions that have no status get that of their epoch,
+    and HDT and THS share the doubt of a heading that says how it was solved.
     """
 
     def __init__(self) -> None:
+        self.chooser = PositionChooser(_RANKS.items(), _WITH_STATUS, _WITHOUT_STATUS)
         accuracies = ["horizontal_accuracy", "vertical_accuracy"]
-        self._accuracy = _Latest([Message.GST], Message.GGA, accuracies)
+        self._accuracy = _Latest((Message.GST,), (Message.GGA,), accuracies)
         self._quality = _Latest(
-            [Message.NAV_PVT, Message.GGA], Message.NAV_HPPOSLLH, ["quality", "satellites", "pdop"]
+            (Message.NAV_PVT, Message.GGA),
+            (Message.NAV_HPPOSLLH,),
+            ["quality", "satellites", "pdop"],
         )
-        self._has_gst = False
-        self._best = 0
-        self.held = blank_reports(0)
+        self._doubt = _Latest(FULL_HEADINGS, BARE_HEADINGS, ["doubt"])
 
     def complete(self, reports: Records, *, last: bool = False) -> Records:
         """The reports that are settled. Those that speak for the position have `is_position`."""
-        reports = self._choose_positions(reports, last)
-        present = set(reports["message"].tolist())
-        self._has_gst |= Message.GST in present
-        if self._has_gst:
-            self._accuracy.fill(reports, present)
+        reports = self.chooser.choose(reports, last=last)
+        messages = reports["message"]
+        present = set(messages.tolist())
+        self._accuracy.fill(reports, present)
         self._quality.fill(reports, present)
-        if Message.NAV_HPPOSLLH in present:
-            precise = reports["message"] == Message.NAV_HPPOSLLH
-            reports["valid"][precise & (reports["quality"] == Quality.NONE)] = 0
+        if not _BORROWERS.isdisjoint(present):
+            reports["valid"][_IS_BORROWER[messages] & (reports["quality"] == Quality.NONE)] = 0
+            precise = messages == Message.NAV_HPPOSLLH
             reports["quality"][precise & (reports["quality"] < 0)] = Quality.STAND_ALONE
-        return reports
-
-    def _choose_positions(self, reports: Records, last: bool) -> Records:
-        if len(self.held):
-            reports, self.held = np.concatenate([self.held, reports]), self.held[:0]
-        ranks = _RANKS[reports["message"]]
-        if not self._best and ranks.any():
-            first = int(np.argmax(ranks > 0))
-            self._best = _best_of_epoch(reports["message"][first:][:_LONGEST_EPOCH], last)
-            if not self._best:
-                reports, ranks, self.held = reports[:first], ranks[:first], reports[first:]
-        best = np.maximum.accumulate(np.maximum(ranks, self._best))
-        reports["is_position"] = (ranks == best) & (ranks > 0)
-        self._best = int(best.max(initial=self._best))
+        if not present.isdisjoint(FULL_HEADINGS):
+            _doubt_loose_headings(reports)
+        own = reports["doubt"].copy()
+        self._doubt.fill(reports, present)
+        np.copyto(reports["doubt"], own, where=own > 0)
         return reports
 
 
-def _best_of_epoch(messages: NDArray[np.int64], last: bool) -> int:
-    """The best rank before a message of position comes again; 0 if a better may yet come."""
-    seen: list[int] = []
-    for message in messages[_RANKS[messages] > 0].tolist():
-        if message in seen:
-            break
-        if _RANKS[message] == _FULL:
-            return _FULL
-        seen.append(message)
-    else:
-        if not last and len(messages) < _LONGEST_EPOCH:
-            return 0
-    return int(_RANKS[seen].max())
+def _doubt_loose_headings(reports: Records) -> None:
+    """Two antennas a metre apart give a heading only once the carrier's cycles are fixed."""
+    unfixed = (reports["quality"] >= 0) & (reports["quality"] != Quality.RTK_FIXED)
+    loose = _IS_FULL_HEADING[reports["message"]] & (reports["valid"] == 1) & (reports["doubt"] == 0)
+    loose &= unfixed | (reports["heading_accuracy"] > WORST_HEADING)
+    reports["doubt"][loose] = Doubt.LOOSE_HEADING

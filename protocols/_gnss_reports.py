@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core_c._navigation import Records
-from protocols.gps_time import DAY, SECOND
+from protocols.gps_time import DAY, SECOND, WEEK
+
+_MAJOR_AXIS, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # WGS 84
+_FARTHEST = 1e6  # m
 
 
 class Message(IntEnum):
-    """The first nine are numbered as in mag_navigation.h."""
+    """NMEA sentences are numbered as in mag_navigation.h."""
 
     GGA = 0
     RMC = 1
@@ -34,11 +37,61 @@ class Message(IntEnum):
     DUALANTENNAHEADING = 18
     TIME = 19
     MARKTIME = 20
+    PASHR = 21
+    PTNL_AVR = 22
+    PSSN_HRP = 23
+    HPR = 24
+    PSAT_HPR = 25
+    PTNL_GGK = 26
+    PUBX_00 = 27
+    DBT = 28
+    DPT = 29
+    NAV_POSECEF = 30
+    NAV_POSLLH = 31
+    NAV_STATUS = 32
+    NAV_ATT = 33
+    NAV_SOL = 34
+    NAV_HPPOSECEF = 35
+    NAV_PVAT = 36
+    NAV_TIMEGPS = 37
+    HNR_PVT = 38
+    HNR_ATT = 39
+    BESTNAV = 40
+    UNIHEADING = 41
+    PVT_CARTESIAN = 42
+    PVT_GEODETIC = 43
+    ATT_EULER = 44
 
     @property
     def label(self) -> str:
         """The name in the maker's manual."""
-        return self.name.replace("_", "-")
+        return _SBF_LABELS.get(self) or self.name.replace("_", "-")
+
+
+_SBF_LABELS = {
+    Message.PVT_CARTESIAN: "PVTCartesian",
+    Message.PVT_GEODETIC: "PVTGeodetic",
+    Message.ATT_EULER: "AttEuler",
+}
+PULSES = (Message.TIM_TP, Message.MARKTIME)
+BARE_HEADINGS = (Message.HDT, Message.THS)
+"""These state neither a time nor how they were solved."""
+# The fullest first.
+FULL_HEADINGS = (
+    *(Message.NAV_RELPOSNED, Message.HEADING2, Message.HEADING, Message.DUALANTENNAHEADING),
+    *(Message.UNIHEADING, Message.PSSN_HRP, Message.ATT_EULER, Message.PTNL_AVR, Message.HPR),
+    *(Message.NAV_ATT, Message.HNR_ATT, Message.PASHR, Message.PSAT_HPR),
+)
+FULL_POSITIONS = (
+    *(Message.NAV_HPPOSLLH, Message.BESTPOS, Message.BESTNAV, Message.PVT_GEODETIC),
+    *(Message.PVT_CARTESIAN, Message.NAV_PVT, Message.GGA, Message.HNR_PVT),
+)
+LESSER_POSITIONS = (
+    *(Message.NAV_PVAT, Message.NAV_HPPOSECEF, Message.PTNL_GGK, Message.NAV_POSLLH),
+    *(Message.NAV_SOL, Message.GNS, Message.NAV_POSECEF, Message.PUBX_00),
+    *(Message.RMC, Message.GLL),
+)
+DEPTHS = (Message.DBT, Message.DPT)
 
 
 class Quality(IntEnum):
@@ -53,6 +106,18 @@ class Quality(IntEnum):
     DEAD_RECKONING = 6
     FIXED_POSITION = 7
     SIMULATED = 8
+
+
+class Doubt(IntEnum):
+    """What speaks against a report. The first four are numbered as in mag_navigation.h."""
+
+    NONE = 0
+    SIMULATED = 1
+    GRID = 2
+    UNMEASURED = 3
+    LOOSE_HEADING = 4
+    NEAR_LIMIT = 5
+    OUT_OF_BOUNDS = 6
 
 
 def among(*messages: Message) -> NDArray[np.bool_]:
@@ -75,6 +140,34 @@ def set_calendar(
     yesterday = time_of_day < 0
     reports["day"] = np.where(known, days - yesterday, -1)
     reports["time_of_day"] = np.where(known, time_of_day + yesterday * DAY, -1)
+
+
+def set_week(reports: Records, week: Any, of_week: Any, known: Any) -> None:
+    """Sets GPS time from a week and ns into it."""
+    known = known & (week > 0) & (week < 6000) & (of_week >= 0) & (of_week < WEEK)
+    reports["week"] = np.where(known, week.astype(np.int64), -1)
+    reports["time_of_week"] = np.where(known, of_week, -1)
+
+
+def set_geocentric(reports: Records, metres: NDArray[np.float64]) -> None:
+    """Sets the position from Earth-centred x, y and z (n, 3); NaN far from the Earth's surface.
+
+    By Bowring's formula, good to 0.01 mm up to 10 km: PROJ takes too long to load for a recorder.
+    """
+    x, y, z = metres.T
+    axial, minor = np.hypot(x, y), _MAJOR_AXIS * (1 - _FLATTENING)
+    squared = _FLATTENING * (2 - _FLATTENING)  # the eccentricity's square
+    reduced = np.arctan2(z * _MAJOR_AXIS, axial * minor)
+    latitude = np.arctan2(
+        z + squared / (1 - squared) * minor * np.sin(reduced) ** 3,
+        axial - squared * _MAJOR_AXIS * np.cos(reduced) ** 3,
+    )
+    sine = np.sin(latitude)
+    height = axial * np.cos(latitude) + z * sine - _MAJOR_AXIS * np.sqrt(1 - squared * sine**2)
+    near = np.abs(height) < _FARTHEST
+    reports["latitude"] = np.where(near, np.degrees(latitude), np.nan)
+    reports["longitude"] = np.where(near, np.degrees(np.arctan2(y, x)), np.nan)
+    reports["height"] = np.where(near, height, np.nan)
 
 
 def on_earth(reports: Records) -> NDArray[np.bool_]:

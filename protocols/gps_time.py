@@ -10,6 +10,7 @@ from datetime import date
 __all__ = ["gps_from_utc", "leap_seconds", "utc_from_gps"]
 
 SECOND = 1_000_000_000
+MILLISECOND = SECOND // 1000
 DAY = 86_400 * SECOND
 WEEK = 7 * DAY
 ROLLOVER_DAYS = 1024 * 7
@@ -44,7 +45,7 @@ def squeezed(time_of_day: int) -> int:
     """A time of day, with second 60 moved into the day's last millisecond."""
     if time_of_day < DAY:
         return time_of_day
-    return DAY - SECOND // 1000 + (time_of_day - DAY) // 1000
+    return DAY - MILLISECOND + (time_of_day - DAY) // 1000
 
 
 def utc_from_gps(gps: int) -> int:

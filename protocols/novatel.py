@@ -1,4 +1,4 @@
-"""NovAtel OEM logs, which Tersus receivers share: layouts, commands, and writing frames.
+"""NovAtel OEM logs, which Tersus and Unicore receivers share: layouts, and writing frames.
 
 `protocols.gnss.Parser` reads a stream. A binary log and its ASCII twin go through one layout.
 """
@@ -22,15 +22,16 @@ from construct import (
 import core_c
 from core_c._navigation import Frames, Protocol, Records, blank_reports
 from protocols._frames import frame_dtype
-from protocols._gnss_reports import Message, Quality, on_earth, set_calendar
-from protocols.gps_time import SECOND, WEEK
+from protocols._gnss_reports import Doubt, Message, Quality, on_earth, set_calendar, set_week
+from protocols.gps_time import MILLISECOND, SECOND, WEEK
 
 __all__ = ["ascii_log", "binary_log"]
 
-_MILLISECOND = SECOND // 1000
 _CRC_SIZE = 4
 _REPLY_BIT = 0x80
 _TIME_UNKNOWN, _FINE_STEERING = 20, 180
+_UNICORE_TIME_UNKNOWN = 201
+_BEIDOU_FIRST_WEEK, _BEIDOU_BEHIND_MS = 1356, 14_000
 WGS84 = 61
 
 HEADER = Struct(
@@ -45,6 +46,17 @@ HEADER = Struct(
     "week" / Int16ul,
     "milliseconds" / Int32ul,
     Padding(8),
+)
+_UNICORE_HEADER = frame_dtype(
+    Struct(
+        Padding(6),
+        "body_size" / Int16ul,
+        "time_system" / Int8ul,  # 0 for GPS
+        "time_status" / Int8ul,
+        "week" / Int16ul,
+        "milliseconds" / Int32ul,
+        Padding(8),
+    )
 )
 _SOLUTION = ("status" / Int32ul, "solution" / Int32ul)
 _SATELLITES = ("tracked" / Int8ul, "satellites" / Int8ul, Padding(6))
@@ -105,19 +117,41 @@ SOLUTIONS = {
     "PSRDIFF": (17, Quality.DIFFERENTIAL),
     "WAAS": (18, Quality.DIFFERENTIAL),
     "PROPAGATED": (19, Quality.DEAD_RECKONING),
+    "OMNISTAR": (20, Quality.DIFFERENTIAL),
     "L1_FLOAT": (32, Quality.RTK_FLOAT),
     "IONOFREE_FLOAT": (33, Quality.RTK_FLOAT),
     "NARROW_FLOAT": (34, Quality.RTK_FLOAT),
     "L1_INT": (48, Quality.RTK_FIXED),
     "WIDE_INT": (49, Quality.RTK_FIXED),
     "NARROW_INT": (50, Quality.RTK_FIXED),
+    "RTK_DIRECT_INS": (51, Quality.RTK_FIXED),
     "INS_SBAS": (52, Quality.DIFFERENTIAL),
     "INS_PSRSP": (53, Quality.STAND_ALONE),
     "INS_PSRDIFF": (54, Quality.DIFFERENTIAL),
     "INS_RTKFLOAT": (55, Quality.RTK_FLOAT),
     "INS_RTKFIXED": (56, Quality.RTK_FIXED),
+    "INS_OMNISTAR": (57, Quality.DIFFERENTIAL),
+    "INS_OMNISTAR_HP": (58, Quality.PRECISE),
+    "INS_OMNISTAR_XP": (59, Quality.PRECISE),
+    "OMNISTAR_HP": (64, Quality.PRECISE),
+    "OMNISTAR_XP": (65, Quality.PRECISE),
+    "CDGPS": (66, Quality.DIFFERENTIAL),
+    "EXT_CONSTRAINED": (67, Quality.DEAD_RECKONING),
     "PPP_CONVERGING": (68, Quality.DIFFERENTIAL),
     "PPP": (69, Quality.PRECISE),
+    # These three hide the method, and compare the accuracy with limits that the user has set.
+    "OPERATIONAL": (70, Quality.PRECISE),
+    "WARNING": (71, Quality.DIFFERENTIAL),
+    "OUT_OF_BOUNDS": (72, Quality.NONE),
+    "INS_PPP_CONVERGING": (73, Quality.DIFFERENTIAL),
+    "INS_PPP": (74, Quality.PRECISE),
+    "PPP_BASIC_CONVERGING": (77, Quality.DIFFERENTIAL),
+    "PPP_BASIC": (78, Quality.PRECISE),
+    "INS_PPP_BASIC_CONVERGING": (79, Quality.DIFFERENTIAL),
+    "INS_PPP_BASIC": (80, Quality.PRECISE),
+    # Unicore's words. Its binary logs give INS the number of INS_SBAS.
+    "SBAS": (18, Quality.DIFFERENTIAL),
+    "INS": (19, Quality.DEAD_RECKONING),
 }
 _OTHER = 255  # stands for any name or number that is not listed
 _QUALITIES = np.full(_OTHER + 1, Quality.STAND_ALONE)
@@ -165,7 +199,15 @@ def _read_position(source: Records, reports: Records) -> None:
     )
     # A receiver that has just started may call week 0 at 0° N, 0° E a solution.
     somewhere = (source["latitude"] != 0) | (source["longitude"] != 0)
+    for name, doubt in (("WARNING", Doubt.NEAR_LIMIT), ("OUT_OF_BOUNDS", Doubt.OUT_OF_BOUNDS)):
+        rows = (source["solution"] == SOLUTIONS[name][0]) & (source["status"] == 0)
+        reports["valid"][rows], reports["doubt"][rows] = 1, doubt
     reports["valid"] &= on_earth(reports) & somewhere
+
+
+def _read_unicore_position(source: Records, reports: Records) -> None:
+    _read_position(source, reports)
+    reports["quality"][source["solution"] == SOLUTIONS["INS_SBAS"][0]] = Quality.DEAD_RECKONING
 
 
 def _read_velocity(source: Records, reports: Records) -> None:
@@ -180,7 +222,7 @@ def _read_heading(source: Records, reports: Records) -> None:
 
 
 def _read_time(source: Records, reports: Records) -> None:
-    nanoseconds = source["milliseconds"].astype(np.int64) * _MILLISECOND
+    nanoseconds = source["milliseconds"].astype(np.int64) * MILLISECOND
     known = (reports["week"] >= 0) & np.isin(source["utc_status"], (1, 2))
     set_calendar(reports, source, nanoseconds, known)
     reports["leap_confirmed"] = source["utc_status"] == 1
@@ -189,14 +231,8 @@ def _read_time(source: Records, reports: Records) -> None:
 
 def _read_mark(source: Records, reports: Records) -> None:
     of_week = np.round((source["seconds"] - source["clock_offset"]) * SECOND)
-    _set_week(reports, source["week"], of_week, source["clock_status"] == 0)
+    set_week(reports, source["week"], of_week, source["clock_status"] == 0)
     reports["valid"] = reports["week"] >= 0
-
-
-def _set_week(reports: Records, week: Any, of_week: Any, known: Any) -> None:
-    known = known & (week > 0) & (week < 6000) & (of_week >= 0) & (of_week < WEEK)
-    reports["week"] = np.where(known, week.astype(np.int64), -1)
-    reports["time_of_week"] = np.where(known, of_week, -1)
 
 
 class Log(NamedTuple):
@@ -215,22 +251,31 @@ LOGS = {
     Message.TIME: Log(101, frame_dtype(TIME), _read_time),
     Message.MARKTIME: Log(231, frame_dtype(MARKTIME), _read_mark),
 }
-_ASCII_NAMES = {f"#{message.label}A".encode(): message for message in LOGS}
+# BESTNAV goes on with a velocity, which is not read.
+UNICORE_LOGS = {
+    Message.BESTNAV: Log(2118, frame_dtype(BESTPOS), _read_unicore_position),
+    Message.UNIHEADING: Log(972, frame_dtype(HEADING), _read_heading),
+}
+_ALL_LOGS = LOGS | UNICORE_LOGS
+_ASCII_NAMES = {f"#{message.label}A".encode(): message for message in _ALL_LOGS}
 
 _Found = tuple[Message, Any, Records, Records]  # ends, headers and bodies of one message
 
 
 def reports_in(frames: Frames, note: Callable[[str], None]) -> Iterator[Records]:
     """The reports of each log that is understood."""
-    for message, ends, headers, bodies in (*_binary_logs(frames), *_ascii_logs(frames, note)):
+    found = (*_binary_logs(frames), *_unicore_logs(frames), *_ascii_logs(frames, note))
+    for message, ends, headers, bodies in found:
         reports = blank_reports(len(ends))
         reports["end"], reports["message"] = ends, message
-        of_week = headers["milliseconds"].astype(np.int64) * _MILLISECOND
-        _set_week(reports, headers["week"], of_week, headers["time_status"] != _TIME_UNKNOWN)
+        of_week = headers["milliseconds"].astype(np.int64) * MILLISECOND
+        set_week(reports, headers["week"], of_week, headers["time_status"] != _TIME_UNKNOWN)
         with np.errstate(all="ignore"):
-            LOGS[message].read(bodies, reports)
-        if message is Message.BESTPOS and any(bodies["datum"][reports["valid"] == 1] != WGS84):
-            note("BESTPOS gives a datum other than WGS84; its positions are not converted")
+            _ALL_LOGS[message].read(bodies, reports)
+        if "datum" in (bodies.dtype.names or ()) and any(
+            bodies["datum"][reports["valid"] == 1] != WGS84
+        ):
+            note(f"{message.label} gives a datum other than WGS84; its positions are not converted")
         yield reports
     for _, line in frames.each(Protocol.NOVATEL_TEXT):
         if line[1:].partition(b" ")[0].decode() in Message.__members__:
@@ -250,12 +295,33 @@ def _binary_logs(frames: Frames) -> Iterator[_Found]:
             yield message, (starts + lengths)[whole], headers[whole], bodies
 
 
+def _unicore_logs(frames: Frames) -> Iterator[_Found]:
+    for message, log in UNICORE_LOGS.items():
+        if frames.has(Protocol.UNICORE, log.identity):
+            starts, lengths = frames.select(Protocol.UNICORE, log.identity)
+            headers = frames.read(starts, _UNICORE_HEADER)
+            whole = headers["body_size"] >= log.dtype.itemsize
+            headers["time_status"][headers["time_status"] == _UNICORE_TIME_UNKNOWN] = _TIME_UNKNOWN
+            headers["week"], headers["milliseconds"] = _as_gps_time(
+                headers["time_system"] != 0, headers["week"], headers["milliseconds"]
+            )
+            bodies = frames.read(starts[whole] + _UNICORE_HEADER.itemsize, log.dtype)
+            yield message, (starts + lengths)[whole], headers[whole], bodies
+
+
+def _as_gps_time(not_gps: Any, week: Any, milliseconds: Any) -> tuple[Any, Any]:
+    """A Unicore receiver can be set to count BeiDou's weeks, which start 1356 weeks later."""
+    beidou = not_gps & (week > 0) & (week < _BEIDOU_FIRST_WEEK + 500)
+    weeks, milliseconds = divmod(milliseconds + beidou * _BEIDOU_BEHIND_MS, WEEK // MILLISECOND)
+    return week + weeks + beidou * _BEIDOU_FIRST_WEEK, milliseconds
+
+
 def _ascii_logs(frames: Frames, note: Callable[[str], None]) -> Iterator[_Found]:
     rows: dict[Message, list[tuple[int, Records, Records]]] = {}
     for end, line in frames.each(Protocol.NOVATEL_ASCII):
         if (message := _ASCII_NAMES.get(line[: line.find(b",")])) is not None:
             try:
-                parts = _parse_ascii(line.decode(), LOGS[message].dtype)
+                parts = _parse_ascii(line.decode(), _ALL_LOGS[message].dtype)
             except (ValueError, IndexError, OverflowError):
                 note(f"{message.label}A logs with unexpected fields were not read")
             else:
@@ -272,7 +338,10 @@ def _parse_ascii(line: str, dtype: np.dtype[Any]) -> tuple[Records, Records]:
         _WORDS[name].get(text, _OTHER) if name in _WORDS else float(text)
         for name, text in zip(names, body[: len(names)], strict=True)
     )
-    status = _TIME_UNKNOWN if header[4] == "UNKNOWN" else _FINE_STEERING
-    stamp = (0, 0, 0, 0, 0, status, int(header[5]), round(float(header[6]) * 1000))
+    if header[1].isdigit():  # Unicore's header has no port, and counts in milliseconds
+        status, time = header[3], _as_gps_time(header[2] != "GPS", int(header[4]), int(header[5]))
+    else:
+        status, time = header[4], (int(header[5]), round(float(header[6]) * 1000))
+    stamp = (0, 0, 0, 0, 0, _TIME_UNKNOWN if status == "UNKNOWN" else _FINE_STEERING, *time)
     with np.errstate(all="ignore"):
         return np.array(stamp, _HEADER), np.array(values, dtype)

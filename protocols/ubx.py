@@ -3,23 +3,17 @@
 `protocols.gnss.Parser` reads a stream. Fields are in the receiver's own units, given beside them.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
-import numpy as np
 from construct import Int8sl, Int8ul, Int16ul, Int32sl, Int32ul, Padding, Struct
 
 import core_c
-from core_c._navigation import Frames, Protocol, Records, blank_reports
-from protocols._frames import frame_dtype
-from protocols._gnss_reports import Message, Quality, on_earth, set_calendar
-from protocols.gps_time import DAY, GPS_EPOCH, SECOND, WEEK
+from protocols._gnss_reports import Message
 
 __all__ = ["frame", "set_values"]
 
 SYNC = b"\xb5\x62"
-_HEADER_SIZE, _CHECKSUM_SIZE = 6, 2
-_MILLISECOND = SECOND // 1000
+HEADER_SIZE, CHECKSUM_SIZE = 6, 2
 
 # Identities are class << 8 | id.
 ACK, NAK = 0x0501, 0x0500
@@ -30,12 +24,29 @@ IDENTITIES = {
     Message.NAV_RELPOSNED: 0x013C,
     Message.NAV_TIMEUTC: 0x0121,
     Message.TIM_TP: 0x0D01,
+    Message.NAV_POSECEF: 0x0101,
+    Message.NAV_POSLLH: 0x0102,
+    Message.NAV_STATUS: 0x0103,
+    Message.NAV_ATT: 0x0105,
+    Message.NAV_SOL: 0x0106,
+    Message.NAV_HPPOSECEF: 0x0113,
+    Message.NAV_PVAT: 0x0117,
+    Message.NAV_TIMEGPS: 0x0120,
+    Message.HNR_PVT: 0x2800,
+    Message.HNR_ATT: 0x2801,
 }
 
 _CALENDAR = (
     "year" / Int16ul,
     *(name / Int8ul for name in ("month", "day", "hour", "minute", "second")),
 )
+_PLACE = (
+    "longitude" / Int32sl,  # 1e-7 degree
+    "latitude" / Int32sl,
+    "height" / Int32sl,  # mm
+    "altitude" / Int32sl,
+)
+_ACCURACIES = ("horizontal_accuracy" / Int32ul, "vertical_accuracy" / Int32ul)  # mm
 _PVT_START = (
     "itow" / Int32ul,  # GPS ms of week
     *_CALENDAR,
@@ -46,12 +57,8 @@ _PVT_START = (
     "flags" / Int8ul,  # fix OK, differential; bits 7..6 carrier solution
     Padding(1),
     "satellites" / Int8ul,
-    "longitude" / Int32sl,  # 1e-7 degree
-    "latitude" / Int32sl,
-    "height" / Int32sl,  # mm
-    "altitude" / Int32sl,
-    "horizontal_accuracy" / Int32ul,  # mm
-    "vertical_accuracy" / Int32ul,
+    *_PLACE,
+    *_ACCURACIES,
     "velocity" / Int32sl[3],  # mm/s north, east, down
     "speed" / Int32sl,
     "course" / Int32sl,  # 1e-5 degree
@@ -60,6 +67,82 @@ _PVT_START = (
 )
 NAV_PVT = Struct(*_PVT_START, "invalid" / Int16ul, Padding(12))  # bit 0
 NAV_PVT_OF_UBLOX_7 = Struct(*_PVT_START, Padding(6))
+NAV_PVAT = Struct(
+    "itow" / Int32ul,
+    Padding(1),
+    "time_flags" / Int8ul,
+    *_CALENDAR,
+    Padding(7),
+    "nano" / Int32sl,
+    "fix_type" / Int8ul,
+    "flags" / Int8ul,  # as NAV-PVT
+    Padding(1),
+    "satellites" / Int8ul,
+    *_PLACE,
+    *_ACCURACIES,
+)
+HNR_PVT = Struct(
+    "itow" / Int32ul,
+    *_CALENDAR,
+    "time_flags" / Int8ul,
+    "nano" / Int32sl,
+    "fix_type" / Int8ul,
+    "flags" / Int8ul,  # fix OK, differential
+    Padding(2),
+    *_PLACE,
+    "speed" / Int32sl,  # mm/s
+    Padding(4),
+    "course" / Int32sl,  # 1e-5 degree
+    Padding(4),
+    *_ACCURACIES,
+)
+ATTITUDE = Struct(  # NAV-ATT and HNR-ATT
+    "itow" / Int32ul,
+    Padding(4),
+    *(name / Int32sl for name in ("roll", "pitch", "heading")),  # 1e-5 degree
+    Padding(8),
+    "heading_accuracy" / Int32ul,  # 0 if there is no heading
+)
+NAV_POSLLH = Struct("itow" / Int32ul, *_PLACE, *_ACCURACIES)
+_GEOCENTRIC = ("geocentric" / Int32sl[3], "accuracy" / Int32ul)  # cm
+NAV_POSECEF = Struct("itow" / Int32ul, *_GEOCENTRIC)
+NAV_HPPOSECEF = Struct(
+    Padding(4),
+    "itow" / Int32ul,
+    "geocentric" / Int32sl[3],  # cm
+    "fine" / Int8sl[3],  # 0.1 mm
+    "invalid" / Int8ul,  # bit 0
+    "accuracy" / Int32ul,  # 0.1 mm
+)
+NAV_SOL = Struct(
+    "itow" / Int32ul,
+    Padding(4),
+    "week" / Int16ul,
+    "fix_type" / Int8ul,
+    "flags" / Int8ul,  # fix OK, differential, week valid, time of week valid
+    *_GEOCENTRIC,
+    Padding(16),
+    "pdop" / Int16ul,  # 0.01
+    Padding(1),
+    "satellites" / Int8ul,
+    Padding(4),
+)
+NAV_STATUS = Struct(
+    "itow" / Int32ul,
+    "fix_type" / Int8ul,
+    "flags" / Int8ul,  # as NAV-SOL
+    "known" / Int8ul,  # bit 1: the carrier solution is stated
+    "carrier" / Int8ul,  # bits 7..6
+    Padding(8),
+)
+NAV_TIMEGPS = Struct(
+    "itow" / Int32ul,
+    Padding(4),
+    "week" / Int16ul,
+    Padding(1),
+    "flags" / Int8ul,  # time of week valid, week valid
+    Padding(4),
+)
 NAV_HPPOSLLH = Struct(
     Padding(3),
     "invalid" / Int8ul,  # bit 0
@@ -123,7 +206,7 @@ def frame(identity: int, payload: bytes = b"") -> bytes:
 
 
 def payload_of(whole: bytes) -> bytes:
-    return whole[_HEADER_SIZE:-_CHECKSUM_SIZE]
+    return whole[HEADER_SIZE:-CHECKSUM_SIZE]
 
 
 def set_values(values: Mapping[int, int]) -> bytes:
@@ -162,113 +245,3 @@ def set_period(milliseconds: int) -> bytes:
 def enable(message: Message) -> bytes:
     """CFG-MSG (M8 and older): the message at each solution, on this port. Others stay as set."""
     return frame(CFG_MSG, IDENTITIES[message].to_bytes(2, "big") + b"\x01")
-
-
-def _quality(carrier: Any, differential: Any) -> Any:
-    by_code = np.where(differential, Quality.DIFFERENTIAL, Quality.STAND_ALONE)
-    return np.where(
-        carrier == 2, Quality.RTK_FIXED, np.where(carrier == 1, Quality.RTK_FLOAT, by_code)
-    )
-
-
-def _read_time(source: Records, reports: Records) -> None:
-    flags = source["time_flags"]
-    nanoseconds = source["second"].astype(np.int64) * SECOND + source["nano"]
-    set_calendar(reports, source, nanoseconds, flags & 3 == 3)
-    reports["leap_confirmed"] = flags >> 2 & 1
-    reports["valid"] = reports["day"] >= 0
-
-
-def _read_pvt(source: Records, reports: Records) -> None:
-    _read_time(source, reports)
-    for name in ("latitude", "longitude"):
-        reports[name] = source[name] / 1e7
-    for name in ("height", "altitude", "horizontal_accuracy", "vertical_accuracy", "speed"):
-        reports[name] = source[name] / 1e3
-    reports["climb"] = source["velocity"][:, 2] / -1e3
-    reports["course"] = source["course"] / 1e5
-    reports["pdop"] = source["pdop"] / 100
-    reports["satellites"] = source["satellites"]
-    kind, flags = source["fix_type"], source["flags"]
-    quality = _quality(flags >> 6, flags & 2)
-    quality[kind == 1] = Quality.DEAD_RECKONING
-    quality[kind == 5] = Quality.FIXED_POSITION
-    valid = (flags & 1 == 1) & (kind >= 1) & (kind <= 5)
-    if "invalid" in (source.dtype.names or ()):
-        valid &= source["invalid"] & 1 == 0
-    reports["valid"] = valid & on_earth(reports)
-    reports["quality"] = quality * reports["valid"]
-
-
-def _read_hpposllh(source: Records, reports: Records) -> None:
-    values = (source["coarse"] * [100, 100, 10, 10] + source["fine"]) / [1e9, 1e9, 1e4, 1e4]
-    for index, name in enumerate(("longitude", "latitude", "height", "altitude")):
-        reports[name] = values[:, index]
-    for name in ("horizontal_accuracy", "vertical_accuracy"):
-        reports[name] = source[name] / 1e4
-    reports["valid"] = (source["invalid"] & 1 == 0) & on_earth(reports)
-
-
-def _read_relposned(source: Records, reports: Records) -> None:
-    north, east, down = (source["coarse"] / 1e2 + source["fine"] / 1e4).T
-    level, flags = np.hypot(north, east), source["flags"]
-    reports["baseline"] = np.hypot(level, down)
-    reports["pitch"] = np.degrees(np.arctan2(-down, level))
-    reports["quality"] = _quality(flags >> 3 & 3, flags & 2)
-    # From a fixed base the vector is a bearing of the rover, not the heading of anything.
-    needed = 0b100101
-    if "heading" in (source.dtype.names or ()):
-        needed |= 1 << 8
-        reports["heading"] = source["heading"] / 1e5 % 360
-        reports["heading_accuracy"] = source["heading_accuracy"] / 1e5
-    else:
-        reports["heading"] = np.degrees(np.arctan2(east, north)) % 360
-    reports["valid"] = (flags & needed == needed) & (level > 0)
-
-
-def _read_pulse(source: Records, reports: Records) -> None:
-    week = source["week"].astype(np.int64)
-    of_week = source["milliseconds"].astype(np.int64) * _MILLISECOND
-    of_week += source["fraction"].astype(np.int64) * _MILLISECOND >> 32
-    valid = (week > 0) & (week < 6000) & (of_week < WEEK)
-    utc, gps = valid & (source["flags"] & 1 == 1), valid & (source["flags"] & 1 == 0)
-    reports["day"] = np.where(utc, GPS_EPOCH // DAY + 7 * week + of_week // DAY, -1)
-    reports["time_of_day"] = np.where(utc, of_week % DAY, -1)
-    reports["week"] = np.where(gps, week, -1)
-    reports["time_of_week"] = np.where(gps, of_week, -1)
-    reports["valid"] = valid
-
-
-_OLD_PVT = frame_dtype(NAV_PVT_OF_UBLOX_7)
-_Reader = Callable[[Records, Records], None]
-# Message, layout, reader, and the value of the first byte where that is a version.
-_READERS: list[tuple[Message, np.dtype[Any], _Reader, int | None]] = [
-    (Message.NAV_PVT, frame_dtype(NAV_PVT), _read_pvt, None),
-    (Message.NAV_PVT, _OLD_PVT, _read_pvt, None),
-    (Message.NAV_HPPOSLLH, frame_dtype(NAV_HPPOSLLH), _read_hpposllh, None),
-    (Message.NAV_RELPOSNED, frame_dtype(NAV_RELPOSNED_V0), _read_relposned, 0),
-    (Message.NAV_RELPOSNED, frame_dtype(NAV_RELPOSNED_V1), _read_relposned, 1),
-    (Message.NAV_TIMEUTC, frame_dtype(NAV_TIMEUTC), _read_time, None),
-    (Message.TIM_TP, frame_dtype(TIM_TP), _read_pulse, None),
-]
-
-
-def reports_in(frames: Frames) -> Iterator[Records]:
-    """The reports of each UBX message that is understood. Polls, being empty, are passed over."""
-    for message, dtype, read, version in _READERS:
-        if not frames.has(Protocol.UBX, IDENTITIES[message]):
-            continue
-        starts, lengths = frames.select(Protocol.UBX, IDENTITIES[message])
-        spare = lengths - (_HEADER_SIZE + dtype.itemsize + _CHECKSUM_SIZE)
-        whole = spare == 0 if dtype is _OLD_PVT else spare >= 0  # later firmware may add fields
-        source, ends = frames.read(starts[whole] + _HEADER_SIZE, dtype), (starts + lengths)[whole]
-        if version is not None:
-            wanted = source["version"] == version
-            source, ends = source[wanted], ends[wanted]
-        if len(ends):
-            reports = blank_reports(len(ends))
-            reports["end"], reports["message"] = ends, message
-            if message is not Message.TIM_TP:
-                reports["time_of_week"] = source["itow"].astype(np.int64) * _MILLISECOND
-            read(source, reports)
-            yield reports

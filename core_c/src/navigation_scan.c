@@ -7,12 +7,17 @@
  * just above real use. */
 #define LONGEST_SENTENCE 1024
 #define LONGEST_UBX 8192 /* RXM-RAWX with 255 measurements */
+#define LONGEST_SBF 16384
 #define LONGEST_NOVATEL 32768
 #define LONGEST_NOVATEL_ASCII 65536
 #define LONGEST_EPOCH_MESSAGE 255 /* position, velocity, heading and time */
 
+/* Checksums count as missing when, for three sentences or more, over one in twenty lacks it. */
+#define BARE_WEIGHT 20
+#define BARE_LIMIT 45
+
 /* A matcher looks at the n bytes from a sync byte on, and returns the frame's length or these. */
-enum { NO_FRAME = 0, UNFINISHED = -1, DAMAGED = -2 };
+enum { NO_FRAME = 0, UNFINISHED = -1, DAMAGED = -2, BARE = -3 };
 enum { SEARCHING, IN_STEP, CUT_SHORT };
 
 static int printable(uint8_t c) { return c >= 0x20 && c < 0x7F; }
@@ -30,9 +35,10 @@ static int hex_digit(uint8_t c)
 typedef struct {
     uint32_t value;
     size_t digits;
+    int missing; /* the line ended without a star */
 } hex_sum;
 
-/* The length of a line that has a name, fields, a star and a checksum in hex. */
+/* The length of a line that has a name, fields, and perhaps a star and a checksum in hex. */
 static int checked_line(const uint8_t *p, size_t n, size_t longest, mag_nav_frame *frame,
                         hex_sum *sum)
 {
@@ -43,6 +49,7 @@ static int checked_line(const uint8_t *p, size_t n, size_t longest, mag_nav_fram
     frame->id = (uint16_t)(i - 1);
     while (i < n && i < longest && p[i] != '*' && p[i] != '$' && printable(p[i])) i++;
     if (i == n) return UNFINISHED;
+    if ((sum->missing = p[i] == '\r' || p[i] == '\n')) return (int)i;
     if (p[i++] != '*') return NO_FRAME;
     for (; i < n && sum->digits < 8 && hex_digit(p[i]) >= 0; i++, sum->digits++)
         sum->value = sum->value << 4 | (uint32_t)hex_digit(p[i]);
@@ -52,9 +59,13 @@ static int checked_line(const uint8_t *p, size_t n, size_t longest, mag_nav_fram
 static int match_nmea(const mag_nav_scanner *scanner, const uint8_t *p, size_t n, int last,
                       mag_nav_frame *frame)
 {
-    hex_sum sum = {0, 0};
+    hex_sum sum = {0, 0, 0};
     const int length = checked_line(p, n, LONGEST_SENTENCE, frame, &sum);
     if (length <= 0) return length;
+    if (sum.missing) {
+        frame->protocol = MAG_NAV_NMEA_BARE;
+        return p[0] != '$' ? NO_FRAME : scanner->protocols & MAG_NAV_NMEA_BARE ? length : BARE;
+    }
     if ((size_t)length == n && (!last || sum.digits < 2)) return UNFINISHED;
     /* One flipped bit makes a star of a decimal point; the line then goes on. */
     if ((size_t)length < n && p[length] == ',') return NO_FRAME;
@@ -66,9 +77,10 @@ static int match_nmea(const mag_nav_scanner *scanner, const uint8_t *p, size_t n
 
 static int match_novatel_ascii(const uint8_t *p, size_t n, mag_nav_frame *frame)
 {
-    hex_sum sum = {0, 0};
+    hex_sum sum = {0, 0, 0};
     const int length = checked_line(p, n, LONGEST_NOVATEL_ASCII, frame, &sum);
     if (length <= 0) return length;
+    if (sum.missing) return NO_FRAME;
     if (sum.digits < 8) return (size_t)length == n ? UNFINISHED : DAMAGED;
     return mag_crc32_novatel(p + 1, (size_t)length - 10) == sum.value ? length : DAMAGED;
 }
@@ -92,8 +104,8 @@ static int match_novatel_prompt(const uint8_t *p, size_t n)
 
 static size_t longest_ubx(uint32_t id)
 {
-    const int small = id == 0x0107 || id == 0x0114 || id == 0x013C || id == 0x0121 ||
-                      id == 0x0161 || id == 0x0D01 || id >> 8 == 0x05;
+    const int small = (id >= 0x0101 && id <= 0x0121) || id == 0x013C || id == 0x0161 ||
+                      id == 0x0D01 || id >> 8 == 0x05 || id >> 8 == 0x28;
     return small ? LONGEST_EPOCH_MESSAGE : LONGEST_UBX;
 }
 
@@ -111,7 +123,8 @@ static int match_ubx(const uint8_t *p, size_t n, mag_nav_frame *frame)
 
 static size_t longest_novatel(uint32_t id)
 {
-    const int small = id == 42 || id == 99 || id == 101 || id == 971 || id == 1335 || id == 2042;
+    const int small = id == 42 || id == 99 || id == 101 || id == 971 || id == 972 || id == 1335 ||
+                      id == 2042 || id == 2118;
     return small ? LONGEST_EPOCH_MESSAGE : LONGEST_NOVATEL;
 }
 
@@ -127,6 +140,30 @@ static int match_novatel_binary(const uint8_t *p, size_t n, mag_nav_frame *frame
     if ((!short_header && header < 28) || body > longest_novatel(frame->id)) return DAMAGED;
     if (n < length) return UNFINISHED;
     return mag_crc32_novatel(p, length) == 0 ? (int)length : DAMAGED;
+}
+
+static int match_unicore(const uint8_t *p, size_t n, mag_nav_frame *frame)
+{
+    if (p[1] != 0x44) return NO_FRAME;
+    if (n < 8) return UNFINISHED;
+    const size_t body = little16(p + 6), length = 24 + body + 4;
+    frame->id = (uint16_t)little16(p + 4);
+    if (body > longest_novatel(frame->id)) return DAMAGED;
+    if (n < length) return UNFINISHED;
+    return mag_crc32_novatel(p, length) == 0 ? (int)length : DAMAGED;
+}
+
+static int match_sbf(const uint8_t *p, size_t n, mag_nav_frame *frame)
+{
+    if (n < 8) return UNFINISHED;
+    const size_t length = little16(p + 6);
+    const uint32_t id = little16(p + 4) & 0x1FFF; /* the other bits are its revision */
+    const int small = id == 4006 || id == 4007 || id == 5938;
+    frame->id = (uint16_t)id;
+    if (length < 8 || length % 4 || length > (small ? LONGEST_EPOCH_MESSAGE : LONGEST_SBF))
+        return NO_FRAME;
+    if (n < length) return UNFINISHED;
+    return mag_crc16_xmodem(p + 4, length - 4) == little16(p + 2) ? (int)length : DAMAGED;
 }
 
 /* The sync of the next two is so common in data that a bad checksum proves no damage. */
@@ -182,7 +219,10 @@ static int enabled(const mag_nav_scanner *scanner, uint16_t protocol, mag_nav_fr
 static int match(const mag_nav_scanner *s, const uint8_t *p, size_t n, int last, mag_nav_frame *f)
 {
     switch (p[0]) {
-    case '$': return enabled(s, MAG_NAV_NMEA, f) ? match_nmea(s, p, n, last, f) : NO_FRAME;
+    case '$':
+        if (enabled(s, MAG_NAV_SBF, f) && (n < 2 || p[1] == '@')) return match_sbf(p, n, f);
+        return enabled(s, MAG_NAV_NMEA, f) ? match_nmea(s, p, n, last, f) : NO_FRAME;
+    case '!': return enabled(s, MAG_NAV_NMEA, f) ? match_nmea(s, p, n, last, f) : NO_FRAME;
     case '#': return enabled(s, MAG_NAV_NOVATEL_ASCII, f) ? match_novatel_ascii(p, n, f) : NO_FRAME;
     case '<': return enabled(s, MAG_NAV_NOVATEL_TEXT, f) ? match_novatel_line(p, n) : NO_FRAME;
     case '[': return enabled(s, MAG_NAV_NOVATEL_TEXT, f) ? match_novatel_prompt(p, n) : NO_FRAME;
@@ -190,6 +230,8 @@ static int match(const mag_nav_scanner *s, const uint8_t *p, size_t n, int last,
     case 0xB5: return enabled(s, MAG_NAV_UBX, f) ? match_ubx(p, n, f) : NO_FRAME;
     case 0xD3: return enabled(s, MAG_NAV_RTCM3, f) ? match_rtcm(p, n, f) : NO_FRAME;
     case 0xAA:
+        if (enabled(s, MAG_NAV_UNICORE, f) && (n < 3 || p[2] == 0xB5))
+            return n < 3 ? UNFINISHED : match_unicore(p, n, f);
         return enabled(s, MAG_NAV_NOVATEL_BINARY, f) ? match_novatel_binary(p, n, f) : NO_FRAME;
     case 0xFA:
         return enabled(s, MAG_NAV_VECTORNAV, f) ? match_vectornav(s->vectornav_sizes, p, n, f)
@@ -203,6 +245,8 @@ static void skip(mag_nav_scanner *scanner, uint8_t byte, int verdict)
 {
     if (scanner->state == IN_STEP && (byte == '\r' || byte == '\n')) return;
     scanner->skipped_bytes++;
+    if (verdict == BARE && !scanner->lacks_checksums)
+        scanner->lacks_checksums = (scanner->bare_share += BARE_WEIGHT) > BARE_LIMIT;
     if (verdict == UNFINISHED) {
         if (scanner->state == IN_STEP) scanner->state = CUT_SHORT;
     } else if (scanner->state == IN_STEP || verdict == DAMAGED) {
@@ -227,6 +271,7 @@ size_t mag_nav_scan(mag_nav_scanner *scanner, const uint8_t *data, size_t n, int
         if (scanner->state == CUT_SHORT) scanner->bad_frames++;
         if (frame.protocol != MAG_NAV_NOVATEL_TEXT || scanner->state == CUT_SHORT)
             scanner->state = IN_STEP;
+        if (scanner->bare_share) scanner->bare_share--;
         frame.start = (int64_t)at;
         frame.length = length;
         frames[count++] = frame;

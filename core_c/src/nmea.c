@@ -3,9 +3,12 @@
 
 #include "mag_navigation.h"
 
-#define MAX_FIELDS 16
+#define MAX_FIELDS 18
+#define FOOT 0.3048            /* m */
 #define KNOT (1852.0 / 3600.0) /* m/s */
 #define SECOND 1000000000LL    /* ns */
+
+enum { SIMULATED = 8 };
 
 typedef struct {
     const uint8_t *text;
@@ -57,6 +60,13 @@ static int64_t whole(field f, double low, double high)
 
 static int letter(field f) { return f.length == 1 ? f.text[0] : 0; }
 
+/* GGA's quality for a maker's own number; `table` has a digit for each. */
+static int64_t quality_in(const char *table, field f)
+{
+    const int64_t index = whole(f, 0, 99);
+    return index < 0 ? 0 : (size_t)index < strlen(table) ? table[index] - '0' : 1;
+}
+
 /* From degrees and minutes run together, then the hemisphere. */
 static double angle(const field *f, int positive, int negative, double limit)
 {
@@ -88,6 +98,15 @@ static int64_t days_since_1970(int64_t year, int64_t month, int64_t day)
            day - 1;
 }
 
+/* From ddmmyy, or mmddyy. A date is of no use without a time of day. */
+static void read_date(field f, int month_first, mag_gnss_report *report)
+{
+    const int64_t date = f.length == 6 && report->time_of_day >= 0 ? whole(f, 0, 999999) : -1;
+    const int64_t year = date % 100, first = date / 10000, second = date / 100 % 100;
+    report->day = days_since_1970(year + (year < 80 ? 2000 : 1900), month_first ? first : second,
+                                  month_first ? second : first);
+}
+
 static int read_position(const field *f, mag_gnss_report *report)
 {
     report->latitude = angle(f, 'N', 'S', 90.0);
@@ -106,11 +125,46 @@ static void read_solution(const field *f, int64_t quality, mag_gnss_report *repo
     report->altitude = number(f[8]);
 }
 
+static double metres_in(field unit) { return (letter(unit) | 0x20) == 'f' ? FOOT : 1.0; }
+
 static void read_gga(const field *f, mag_gnss_report *report)
 {
     read_solution(f, whole(f[5], 0, 99), report);
-    report->height = report->altitude + number(f[10]);
+    report->altitude *= metres_in(f[9]);
+    report->height = report->altitude + number(f[10]) * metres_in(f[11]);
     report->correction_age = number(f[12]);
+}
+
+static size_t decimals(field f)
+{
+    const uint8_t *point = memchr(f.text, '.', f.length);
+    return point ? (size_t)(f.text + f.length - point - 1) : 0;
+}
+
+/* A total station fills the receiver's fields with constants, and writes plain numbers. */
+static int from_total_station(const field *f, const mag_gnss_report *report)
+{
+    if (report->quality != 1 || report->hdop != 1.0 || report->correction_age != 0.0) return 0;
+    const size_t places = decimals(f[1]);
+    const int padded = f[1].length == places + 5 && f[3].length == places + 6;
+    return number(f[10]) == 0.0 && (places == 2 || (places == 3 && !padded));
+}
+
+static void read_grid(const field *f, const mag_nmea_options *options, mag_gnss_report *report)
+{
+    if (options->coordinates == MAG_GGA_GRID) {
+        const double unit = options->grid_unit > 0.0 ? options->grid_unit : metres_in(f[9]);
+        report->latitude = within(f[1], -1e9, 1e9) * (letter(f[2]) == 'S' ? -unit : unit);
+        report->longitude = within(f[3], -1e9, 1e9) * (letter(f[4]) == 'W' ? -unit : unit);
+        report->valid = report->quality > 0 && !isnan(report->latitude + report->longitude);
+    } else if (options->coordinates == MAG_GGA_UNSTATED && from_total_station(f, report)) {
+        report->latitude = report->longitude = NAN;
+        report->valid = 1;
+        report->doubt = MAG_DOUBT_GRID;
+    } else if (options->coordinates == MAG_GGA_UNSTATED && !report->valid && report->quality > 0 &&
+               !isnan(number(f[1]) + number(f[3]))) {
+        report->doubt = MAG_DOUBT_GRID;
+    }
 }
 
 static int64_t quality_of_mode(int mode)
@@ -130,32 +184,38 @@ static void read_gns(const field *f, mag_gnss_report *report)
     report->correction_age = number(f[10]);
 }
 
+/* Some receivers call a simulated position void, and others do not. */
+static int64_t quality_of_status(int active, field mode)
+{
+    const int64_t quality = quality_of_mode(letter(mode));
+    return active || quality == SIMULATED ? quality : 0;
+}
+
+/* Before version 2 it had neither time nor status. */
 static void read_gll(const field *f, mag_gnss_report *report)
 {
     report->time_of_day = time_of_day(f[4]);
-    report->quality = letter(f[5]) == 'A' ? quality_of_mode(letter(f[6])) : 0;
+    report->quality = quality_of_status(letter(f[5]) == 'A' || !f[5].length, f[6]);
     report->valid = read_position(f, report) && report->quality > 0;
 }
 
 static void read_rmc(const field *f, mag_gnss_report *report)
 {
-    const int64_t date = f[8].length == 6 ? whole(f[8], 0, 311299) : -1, year = date % 100;
     report->time_of_day = time_of_day(f[0]);
-    report->quality = letter(f[1]) == 'A' ? quality_of_mode(letter(f[11])) : 0;
+    report->quality = quality_of_status(letter(f[1]) == 'A', f[11]);
     report->valid = read_position(f + 2, report) && report->quality > 0;
     report->speed = number(f[6]) * KNOT;
     report->course = within(f[7], 0.0, 360.0);
     /* A void sentence may carry the receiver's factory date. */
-    if (report->valid)
-        report->day = days_since_1970(year + (year < 80 ? 2000 : 1900), date / 100 % 100,
-                                      date / 10000);
+    if (report->valid) read_date(f[8], 0, report);
 }
 
 static void read_zda(const field *f, mag_gnss_report *report)
 {
     report->time_of_day = time_of_day(f[0]);
+    if (report->time_of_day < 0) return;
     report->day = days_since_1970(whole(f[3], 0, 9999), whole(f[2], 1, 12), whole(f[1], 1, 31));
-    report->valid = report->time_of_day >= 0 && report->day >= 0;
+    report->valid = report->day >= 0;
 }
 
 static void read_gst(const field *f, mag_gnss_report *report)
@@ -166,11 +226,96 @@ static void read_gst(const field *f, mag_gnss_report *report)
     report->valid = !isnan(report->horizontal_accuracy);
 }
 
-/* HDT and THS: the second field is V only in a void THS. */
+static void read_angles(field heading, const field *pitch, const field *roll,
+                        mag_gnss_report *report)
+{
+    report->heading = within(heading, -180.0, 360.0);
+    report->heading = fmod(report->heading + (report->heading < 0.0 ? 360.0 : 0.0), 360.0);
+    report->valid = !isnan(report->heading) && report->quality != 0;
+    if (pitch) report->pitch = within(*pitch, -90.0, 90.0);
+    if (roll) report->roll = within(*roll, -180.0, 180.0);
+}
+
+/* HDT and THS: the second field is T in the one, and a mode in the other. */
 static void read_heading(const field *f, mag_gnss_report *report)
 {
-    report->heading = fmod(within(f[0], 0.0, 360.0), 360.0);
-    report->valid = !isnan(report->heading) && letter(f[1]) != 'V';
+    const int mode = letter(f[1]);
+    read_angles(f[0], NULL, NULL, report);
+    report->valid &= mode != 'V';
+    if (mode == 'S') report->doubt = MAG_DOUBT_SIMULATED;
+    if (mode == 'E' || mode == 'M') report->doubt = MAG_DOUBT_UNMEASURED;
+}
+
+/* Its two status fields differ by maker, so only its accuracy is a guide. */
+static void read_pashr(const field *f, mag_gnss_report *report)
+{
+    if (letter(f[2]) != 'T') return; /* Ashtech's many sentences of the same name */
+    report->time_of_day = time_of_day(f[0]);
+    read_angles(f[1], &f[4], &f[3], report);
+    report->heading_accuracy = number(f[8]);
+}
+
+static void read_avr(const field *f, mag_gnss_report *report)
+{
+    report->time_of_day = time_of_day(f[0]);
+    report->quality = quality_in("01542", f[8]);
+    read_angles(f[1], &f[3], &f[5], report);
+    report->baseline = number(f[7]);
+    report->satellites = whole(f[10], 0, 255);
+}
+
+static void read_hrp(const field *f, mag_gnss_report *report)
+{
+    report->time_of_day = time_of_day(f[0]);
+    report->quality = quality_in("05454", f[9]);
+    read_angles(f[2], &f[4], &f[3], report);
+    report->heading_accuracy = number(f[5]);
+    report->satellites = whole(f[8], 0, 255);
+    if (report->valid) read_date(f[1], 0, report);
+}
+
+static void read_hpr(const field *f, mag_gnss_report *report)
+{
+    report->time_of_day = time_of_day(f[0]);
+    report->quality = quality_in("012345678", f[4]);
+    read_angles(f[1], &f[2], &f[3], report);
+    if (report->roll == 0.0) report->roll = NAN; /* two antennas measure none */
+    report->satellites = whole(f[5], 0, 255);
+}
+
+static void read_psat_hpr(const field *f, mag_gnss_report *report)
+{
+    report->time_of_day = time_of_day(f[0]);
+    read_angles(f[1], &f[2], &f[3], report);
+    if (letter(f[4]) == 'G') report->doubt = MAG_DOUBT_UNMEASURED; /* coasting on its gyro */
+}
+
+static void read_ggk(const field *f, mag_gnss_report *report)
+{
+    report->time_of_day = time_of_day(f[0]);
+    report->quality = quality_in("015422545432523", f[6]);
+    report->valid = read_position(f + 2, report) && report->quality > 0;
+    report->satellites = whole(f[7], 0, 255);
+    if (f[9].length > 3 && memcmp(f[9].text, "EHT", 3) == 0) {
+        const field digits = {f[9].text + 3, f[9].length - 3};
+        report->height = number(digits);
+    }
+    if (report->valid) read_date(f[1], 1, report);
+}
+
+/* Its height is left out: receivers differ on what that is measured from. */
+static void read_pubx(const field *f, mag_gnss_report *report)
+{
+    static const char states[] = "DR6G21G31D22D32RK1TT7"; /* each with its quality */
+    report->time_of_day = time_of_day(f[0]);
+    report->quality = 0;
+    for (const char *state = states; *state && f[6].length == 2; state += 3)
+        if (memcmp(f[6].text, state, 2) == 0) report->quality = state[2] - '0';
+    report->valid = read_position(f + 1, report) && report->quality > 0;
+    report->horizontal_accuracy = number(f[7]);
+    report->vertical_accuracy = number(f[8]);
+    report->hdop = number(f[13]);
+    report->satellites = whole(f[16], 0, 255);
 }
 
 static void read_vtg(const field *f, mag_gnss_report *report)
@@ -178,48 +323,89 @@ static void read_vtg(const field *f, mag_gnss_report *report)
     report->course = within(f[0], 0.0, 360.0);
     report->speed = number(f[4]) * KNOT;
     report->valid = letter(f[5]) == 'N' && !isnan(report->speed) && letter(f[8]) != 'N';
+    if (letter(f[8]) == 'S') report->doubt = MAG_DOUBT_SIMULATED;
 }
 
-static const struct {
-    char type[5];
+static void read_dbt(const field *f, mag_gnss_report *report)
+{
+    report->depth = f[2].length ? number(f[2]) : number(f[0]) * FOOT;
+    report->valid = report->depth > 0.0;
+}
+
+static void read_dpt(const field *f, mag_gnss_report *report)
+{
+    report->depth = number(f[0]);
+    report->valid = report->depth > 0.0;
+}
+
+typedef struct {
+    const char *start;
     int message;
     void (*read)(const field *, mag_gnss_report *);
-} readers[] = {
+} reader;
+
+/* These follow any talker's two letters. */
+static const reader standard[] = {
     {"GGA,", MAG_NMEA_GGA, read_gga},     {"RMC,", MAG_NMEA_RMC, read_rmc},
     {"ZDA,", MAG_NMEA_ZDA, read_zda},     {"GST,", MAG_NMEA_GST, read_gst},
     {"HDT,", MAG_NMEA_HDT, read_heading}, {"THS,", MAG_NMEA_THS, read_heading},
     {"VTG,", MAG_NMEA_VTG, read_vtg},     {"GNS,", MAG_NMEA_GNS, read_gns},
-    {"GLL,", MAG_NMEA_GLL, read_gll},
+    {"GLL,", MAG_NMEA_GLL, read_gll},     {"HPR,", MAG_NMEA_HPR, read_hpr},
+    {"DBT,", MAG_NMEA_DBT, read_dbt},     {"DPT,", MAG_NMEA_DPT, read_dpt},
+    {NULL, 0, NULL},
 };
+
+static const reader proprietary[] = {
+    {"PASHR,", MAG_NMEA_PASHR, read_pashr},     {"PTNL,AVR,", MAG_NMEA_PTNL_AVR, read_avr},
+    {"PSSN,HRP,", MAG_NMEA_PSSN_HRP, read_hrp}, {"PSAT,HPR,", MAG_NMEA_PSAT_HPR, read_psat_hpr},
+    {"PTNL,GGK,", MAG_NMEA_PTNL_GGK, read_ggk}, {"PUBX,00,", MAG_NMEA_PUBX_00, read_pubx},
+    {NULL, 0, NULL},
+};
+
+/* The reader of the sentence between *text and `end`; moves *text on to its first field. */
+static const reader *reader_of(const uint8_t **text, const uint8_t *end)
+{
+    const int makers_own = **text == 'P';
+    for (const reader *r = makers_own ? proprietary : standard; r->start; r++) {
+        const uint8_t *at = *text + (makers_own ? 0 : 2);
+        const char *wanted = r->start;
+        while (*wanted && at < end && *at == *wanted) at++, wanted++;
+        if (*wanted) continue;
+        *text = at;
+        return r;
+    }
+    return NULL;
+}
 
 void mag_gnss_blank(mag_gnss_report *reports, size_t n)
 {
     const mag_gnss_report blank = {
-        -1,  -1,  0,   0,   -1,  -1,  -1,  -1,  -1,  -1,  -1,  -1,
-        NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN,
+        -1,  -1,  0,   0,   0,   -1,  -1,  -1,  -1,  -1,  -1,  -1,  -1,
+        NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN,
+        NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN,
     };
     for (size_t i = 0; i < n; i++) reports[i] = blank;
 }
 
 size_t mag_nmea_read(const uint8_t *data, const mag_nav_frame *frames, size_t n,
-                     mag_gnss_report *reports)
+                     const mag_nmea_options *options, mag_gnss_report *reports)
 {
     size_t count = 0;
     for (const mag_nav_frame *frame = frames; frame != frames + n; frame++) {
-        const uint8_t *text = data + frame->start;
-        /* "$GPGGA,*hh" is the least; P begins a maker's own sentence, such as PGRMC. */
-        if (frame->protocol != MAG_NAV_NMEA || frame->length < 10 || text[1] == 'P') continue;
-        for (size_t r = 0; r < sizeof readers / sizeof readers[0]; r++) {
-            if (memcmp(text + 3, readers[r].type, 4) != 0) continue;
-            field fields[MAX_FIELDS];
-            mag_gnss_report *report = &reports[count++];
-            split(text + 7, text + frame->length - 3, fields);
-            mag_gnss_blank(report, 1);
-            report->end = frame->start + frame->length;
-            report->message = readers[r].message;
-            readers[r].read(fields, report);
-            break;
-        }
+        if (!(frame->protocol & (MAG_NAV_NMEA | MAG_NAV_NMEA_BARE))) continue;
+        const uint8_t *text = data + frame->start + 1, *end = text + frame->length - 1;
+        if (frame->protocol == MAG_NAV_NMEA) end -= 3; /* "*hh" */
+        const reader *found = reader_of(&text, end);
+        if (!found) continue;
+        field fields[MAX_FIELDS];
+        mag_gnss_report *report = &reports[count++];
+        split(text, end, fields);
+        mag_gnss_blank(report, 1);
+        report->end = frame->start + frame->length;
+        report->message = found->message;
+        found->read(fields, report);
+        if (report->message == MAG_NMEA_GGA) read_grid(fields, options, report);
+        if (report->quality == SIMULATED) report->doubt = MAG_DOUBT_SIMULATED;
     }
     return count;
 }

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers._gnss_decoder import _STATES
+from drivers._gnss_decoder import state_of
 from drivers.gnss import one_per_epoch
 from hal import Block, Device, Rig, euler_from_quaternion, quaternion_from_euler, quaternion_product
 from host._positioning.coordinates import project
@@ -155,7 +155,7 @@ def _position(name: str, receiver: _Receiver, navigation: Navigation, now_ns: in
         speed=float(speed),
         receiver=name,
         quality=quality,
-        state=str(_STATES.take(quality, mode="clip")),
+        state=str(state_of(quality)),
         satellites=float(satellites),
         hdop=float(hdop),
     )

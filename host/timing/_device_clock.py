@@ -27,8 +27,8 @@ def nearest_date(time_of_day: Array, near_ns: Ints) -> Ints:
 
 
 def undated(block: Block) -> np.ndarray:
-    """The fixes that state a time of day alone."""
-    if block.kind != "fix" or "time_of_day" not in block:
+    """The fixes, headings and depths that state a time of day alone."""
+    if "time_of_day" not in block:
         return np.zeros(len(block), bool)
     return np.asarray((block.utc_ns == NO_TIME) & np.isfinite(block["time_of_day"]))
 
@@ -62,7 +62,7 @@ class DeviceClock:
         stated = (block.utc_ns != NO_TIME) & block.usable
         self.has_gnss |= block.kind == "fix" and bool(stated.any())
         self._add(block, STATED_UTC, block.utc_ns, stated)
-        if (rows := undated(block)).any():
+        if (rows := undated(block) & block.usable).any():
             self.has_gnss = True
             near_ns = block.arrival_ns + host_offset_ns
             self._add(

@@ -171,4 +171,7 @@ def test_a_flipped_bit_costs_one_frame_and_changes_no_position(shared, name):
         found, stats = decode("gnss", bytes(damaged))
         assert clean.frames.total() - stats.frames.total() <= 1, at
         assert len(samples["fix"]) - len(found["fix"]) <= 1, at
-        assert set(map(tuple, found["fix"].stack(*names).tolist())) <= places, at
+        stands_in = found["fix"]["message"] == "RMC"  # for a damaged GGA, without its height
+        fixes = found["fix"].stack(*names)
+        assert set(map(tuple, fixes[~stands_in].tolist())) <= places, at
+        assert set(map(tuple, fixes[stands_in, :2].tolist())) <= {place[:2] for place in places}, at
