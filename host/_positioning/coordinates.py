@@ -17,7 +17,7 @@ from host._arrays import Floats, Points
 
 if TYPE_CHECKING:
     from pyproj import Transformer
-    from pyproj.crs import CoordinateOperation
+    from pyproj._crs import CoordinateOperation
 
 WGS84 = "EPSG:4326"
 _SCALE_TOLERANCE = 0.02

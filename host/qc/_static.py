@@ -71,7 +71,7 @@ def read_still(recording: Recording, runs: list[Run], recipe: Recipe) -> list[St
                 above = Series.of(upper.time_ns, upper.field[:, [channel.upper[1]]])
                 values = (values - above.at(time_ns)[:, 0]) / separation
             elif base:
-                values = values - base.at(time_ns)[:, 0]
+                values = values - base.variation.at(time_ns)[:, 0]
             several = sum(each.lower[0] is stream for each in channels) > 1
             known = np.isfinite(values)
             name = stream.device.name + f" s{sensor + 1}" * several

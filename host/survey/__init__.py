@@ -26,6 +26,7 @@ from host.survey.read._from_recording import (
 )
 from host.survey.read._open import open_survey
 from host.survey.read._tracks import find_lines
+from host.survey.read._values import OpenQuestion as OpenQuestion
 
 __all__ = [
     "Line",

@@ -72,7 +72,8 @@ def process_sources(
         if is_station_survey(recording):
             return _on_stations(first, recipe, progress)
         sources = [recording]
-    survey = _opened(sources, recipe, options, kept)
+    read = partial(open_sources, sources, recipe, options, near=near, progress=progress)
+    survey = _opened(read, sources, recipe, options, kept)
     done = process_lines(survey, recipe, Scratch(near), progress)
     result = done.result
     return Outcome(
@@ -88,10 +89,14 @@ def process_sources(
 
 
 def _opened(
-    sources: Sequence[Source], recipe: Recipe, options: TableOptions, kept: dict[str, Survey] | None
+    read: Callable[[], Survey],
+    sources: Sequence[Source],
+    recipe: Recipe,
+    options: TableOptions,
+    kept: dict[str, Survey] | None,
 ) -> Survey:
     if kept is None:
-        return open_sources(sources, recipe, options)
+        return read()
 
     def key(survey: Survey) -> str:
         files = [*(each for each in sources if isinstance(each, Path)), *survey.inputs]
@@ -101,7 +106,7 @@ def _opened(
     survey = next((each for stored, each in kept.items() if stored == key(each)), None)
     if survey is None:
         kept.clear()
-        survey = open_sources(sources, recipe, options)
+        survey = read()
         if not isinstance(survey.lines, list) or sum(map(len, survey.lines)) > _MOST_KEPT:
             return survey
         kept[key(survey)] = survey

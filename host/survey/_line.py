@@ -42,6 +42,9 @@ FLAG_LABELS = {
     Flag.NO_BASE: "Left out: outside the base station's record",
     Flag.MASKED: "Left out: masked in the recipe",
 }
+OUR_EXTRAS = "elevation", "diurnal", "raw_north", "raw_east"
+"""Extras that the pipeline uses. A file's other column of such a name gets `IN_FILE`."""
+IN_FILE = "_in_file"
 
 
 @dataclass(frozen=True, kw_only=True)

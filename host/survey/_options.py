@@ -10,13 +10,15 @@ _KEYS = {
     "separation": "instrument.separation",
     "height": "instrument.height",
     "calibration": "instrument.calibration",
+    "layback": "instrument.layback",
+    "positions": "site.positions",
     "crs": "site.crs",
     "ppk": "site.ppk",
     "base": "diurnal.base",
     "cell": "grid.cell",
     "tensor": "tensor.method",
 }
-_FILES = ("calibration", "ppk", "base")
+_FILES = ("calibration", "ppk", "positions", "base")
 
 
 def recipe_with(
@@ -30,6 +32,12 @@ def recipe_with(
     for name, value in options.items():
         if name not in _KEYS:
             raise InputError(f"there is no option {name!r}; there are export, {', '.join(_KEYS)}")
-        is_file = name in _FILES and isinstance(value, str | Path)
-        changes[_KEYS[name]] = Path(str(value)).absolute() if is_file else value
+        changes[_KEYS[name]] = _absolute(value) if name in _FILES else value
     return recipe.changed(changes, "options")
+
+
+def _absolute(value: object) -> object:
+    if isinstance(value, list | tuple):
+        paths = tuple(map(_absolute, value))
+        return paths if len(paths) > 1 else next(iter(paths), None)
+    return Path(value).absolute() if isinstance(value, str | Path) else value

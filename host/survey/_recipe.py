@@ -57,13 +57,15 @@ class Recipe(Settings):
         if isinstance(version := values.get("version"), int) and version > _VERSION:
             raise InputError(f"{path}: is a recipe of version {version}; upgrade magstack")
         recipe = validate(cls, values, path)
-        files = {
-            "diurnal.base": recipe.diurnal.base,
-            "site.ppk": recipe.site.ppk,
-            "instrument.calibration": recipe.instrument.calibration,
-        }
         folder = Path(path).parent.absolute()
-        return recipe.changed({key: file and folder / file for key, file in files.items()})
+        files: dict[str, object] = {}
+        for table in "instrument", "site", "diurnal":
+            for name, value in getattr(recipe, table):
+                if isinstance(value, Path):
+                    files[f"{table}.{name}"] = folder / value
+                elif isinstance(value, tuple):
+                    files[f"{table}.{name}"] = tuple(folder / each for each in value)
+        return recipe.changed(files)
 
     def changed(self, settings: Mapping[str, object], source: str = "recipe") -> Self:
         """A copy with other values for dotted keys, such as `grid.cell`. None changes nothing."""

@@ -23,7 +23,7 @@ from host._statistics import biweight, spread
 from host._vectors.responses import Dynamics
 from host.calibration import Calibration
 from host.recording import Recording, is_recording, open_recording
-from host.survey.read._base import read_base_sensors, recorded_base_sensors
+from host.survey.read._base import read_base, recorded_base
 
 _BIN_S = 0.1
 _FOLD_S = 3.0
@@ -132,7 +132,8 @@ def calibrate_platform(
     recording = open_recording(path)
     if recording.end_ns - recording.start_ns > _LONGEST_S * 1e9:
         raise InputError(f"{path}: is over {_LONGEST_S / 3600:g} hours, too long for a calibration")
-    bases = read_base_sensors(base) if base else recorded_base_sensors(recording, "base")
+    station = read_base(base) if base else recorded_base(recording, "base")
+    bases = station.sensors if station else []
     if not bases and field is None:
         raise InputError(f"{path}: has no base station; give its file with --base, or give --field")
     benched = _benched(recording, dynamics) if dynamics else {}

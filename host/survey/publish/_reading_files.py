@@ -1,17 +1,17 @@
 """A result's readings as tables."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from hal import NO_TIME
 from host._positioning.coordinates import crs_name
 from host._progress import Progress
 from host.formats import write_table, write_xyz
-from host.survey._line import Line
+from host.survey._line import IN_FILE, OUR_EXTRAS, Line
 from host.survey._stages import Processed
+from host.survey.read._clocks import datetimes
 
 READING_FILES = ("readings.csv", "readings.parquet", "readings.xyz", "left_out.csv")
 _ROWS_AT_ONCE = 100_000
@@ -30,29 +30,45 @@ def write_readings(done: Processed, output: Path, progress: Progress) -> None:
             comments = [f"Survey: {survey.name}", f"X, Y: {frame}", f"raw, value: {survey.unit}"]
             write_xyz(output / "readings.xyz", map(reading_table, lines()), comments=comments)
         else:
-            write_table(_batched(map(reading_table, lines())), output / f"readings.{suffix}")
+            write_table(_batched(lines()), output / f"readings.{suffix}")
     if len(done.corrections.left_out):
-        tables = (reading_table(line).drop("value") for line in done.corrections.left_out)
-        write_table(_batched(tables), output / "left_out.csv")
+        tables = (table.drop("value") for table in _batched(done.corrections.left_out))
+        write_table(tables, output / "left_out.csv")
 
 
 def reading_table(line: Line) -> pl.DataFrame:
-    columns = {
-        "line": pl.Series([line.number]).new_from_index(0, len(line)),
-        "north": line.north,
-        "east": line.east,
-        "raw": line.raw,
-        "value": line.value,
-        "height": line.height,
-        "sensor": np.full(len(line), line.sensor, np.int16),
-        "flags": line.flags,
-    }
-    table = pl.DataFrame(columns)
-    if line.time_ns is not None:
-        times = pl.Series(line.time_ns).replace(NO_TIME, None).cast(pl.Datetime("ns", "UTC"))
-        table = table.with_columns(time=times)
-    extras = {f"{name}_in_file" if name in table else name: v for name, v in line.extra.items()}
-    return table.hstack([_series(name, values) for name, values in extras.items()])
+    return _table([line])
+
+
+def _table(lines: Sequence[Line]) -> pl.DataFrame:
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(line, name) for line in lines])
+
+    first, own = lines[0], np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    columns = [
+        pl.Series("line", [line.number for line in lines], strict=False).gather(own),
+        *(pl.Series(name, joined(name)) for name in ("north", "east", "raw", "value", "height")),
+        pl.Series("sensor", np.array([line.sensor for line in lines], np.int16)[own]),
+        pl.Series("flags", joined("flags")),
+    ]
+    # Times without a date are among the extras, as seconds.
+    if first.time_ns is not None and "time" not in first.extra:
+        columns.append(datetimes(joined("time_ns")))
+    taken = {column.name for column in columns} | (first.extra.keys() & OUR_EXTRAS)
+    for name in first.extra:
+        title = name if name in OUR_EXTRAS else _free_title(name, taken)
+        taken.add(title.casefold())
+        columns.append(_series(title, np.concatenate([line.extra[name] for line in lines])))
+    return pl.DataFrame(columns)
+
+
+def _free_title(name: str, taken: set[str]) -> str:
+    """The input's own title, unless a reader could take it for one of the other columns."""
+    if name == f"elevation{IN_FILE}" and "elevation" not in taken:
+        return "elevation"
+    while name.casefold() in taken:
+        name += IN_FILE
+    return name
 
 
 def _series(name: str, values: np.ndarray) -> pl.Series:
@@ -61,13 +77,13 @@ def _series(name: str, values: np.ndarray) -> pl.Series:
     return pl.Series(name, values)
 
 
-def _batched(tables: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+def _batched(lines: Iterable[Line]) -> Iterator[pl.DataFrame]:
     waiting, rows = [], 0
-    for table in tables:
-        waiting.append(table)
-        rows += len(table)
+    for line in lines:
+        waiting.append(line)
+        rows += len(line)
         if rows >= _ROWS_AT_ONCE:
-            yield pl.concat(waiting)
+            yield _table(waiting)
             waiting, rows = [], 0
     if waiting:
-        yield pl.concat(waiting)
+        yield _table(waiting)

@@ -19,12 +19,13 @@ from host._positioning.navigation import Navigation
 from host._positioning.series import Series
 from host._tensors import tensor_columns
 from host.calibration import Calibration
-from host.formats import read_log, read_text
+from host.formats import printable, read_log, read_text
 from host.recording import Recording
 from host.survey._line import Flag, Line, Survey
 from host.survey._recipe import Recipe
 from host.survey.map._tensor import lanczos_tensor
 from host.survey.read._base import recorded_base
+from host.survey.read._diurnal import watched
 from host.survey.read._legs import Leg, find_legs
 
 _POSE_NS = 20_000_000
@@ -58,15 +59,18 @@ def recording_survey(recording: Recording, recipe: Recipe) -> Survey:
         warnings.append("depths are below the sensor; for depths below the ground, give --height")
     maker = _LineMaker(channels, separation, carriers, recipe, warnings)
     legs = find_legs(recording, carriers[streams[0]], recipe.lines)
+    lines = (line for leg in legs for line in maker.lines(leg))
+    base = None if separation or recipe.diurnal.base else recorded_base(recording, "base")
+    warnings += base.notes if base else []
     return Survey(
-        name=str(path),
-        lines=(line for leg in legs for line in maker.lines(leg)),
+        name=printable(path),
+        lines=watched(lines, base, warnings, "in the recording") if base else lines,
         quantity="gradient" if separation else "field",
         separation=separation,
         crs=placement.crs,
         field_direction=placement.site.field_direction if placement.site else None,
         site=placement.site,
-        base=None if separation else recorded_base(recording, "base"),
+        base=base.variation if base else None,
         span_ns=(recording.start_ns, recording.end_ns),
         inputs=(*recording.files, *filter(None, (given.calibration, recipe.site.ppk))),
         facts={

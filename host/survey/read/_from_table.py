@@ -1,168 +1,256 @@
-"""Readings from any table of positions and values."""
+"""A survey from any table of positions and values."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from pathlib import Path
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from hal import NO_TIME, InputError
-from host._positioning.placing import between_fixes, place_degrees, place_plane
-from host.formats import TableOptions, parse_heading, read_table, table_columns
+from hal import InputError
+from host._arrays import Floats
+from host._positioning.navigation import precise_heights
+from host._positioning.placing import Placement, place_degrees, place_plane
+from host.formats import Heading, Part, Table, TableOptions, open_table
+from host.survey._line import IN_FILE, OUR_EXTRAS, Line, Survey
 from host.survey._recipe import Recipe
-from host.survey.read._channels import (
-    DEGREE_NAMES,
-    PLANE_NAMES,
-    first_pair,
-    measurement,
-    value_names,
-)
-from host.survey.read._readings import Readings, first_time, is_height
+from host.survey.read._clocks import first_time, is_dated, nanoseconds, undated_seconds
+from host.survey.read._heights import bridged, elevation_fault
+from host.survey.read._measurement import Measurement, earth_warnings, find_measurement
+from host.survey.read._readings import Readings, cut_lines
+from host.survey.read._roles import Roles, chosen_names, find_roles, stated_unit
+from host.survey.read._values import choose_values
 
-_LINE_NAMES = ("line", "line_number", "line_no", "line_id", "profile", "traverse")
-_HEIGHT_NAMES = ("height", "sensor_height", "down")
-_NEVER_VALUES = {
-    *(name for pair in (*PLANE_NAMES, *DEGREE_NAMES) for name in pair),
-    *_LINE_NAMES,
-    *_HEIGHT_NAMES,
-    *("time", "date", "sensor", "mark", "station", "id", "index", "fid", "altitude", "elevation"),
-}
 _MOST_SENSORS = 256
 
 
-def table_readings(path: Path, recipe: Recipe, options: TableOptions) -> Readings:
-    names = table_columns(path, options=options)
-    if options.columns is None and names == ["column_1", "column_2", "column_3"]:
-        options, names = replace(options, columns="x,y,value"), ["x", "y", "value"]
+def open_survey_table(part: Part, options: TableOptions, *, needs_dates: bool) -> Table:
+    """Three columns with no header are x, y and the value."""
+    table = open_table(part, options, needs_dates=needs_dates)
+    if options.columns is None and not table.has_header and len(table.names) == 3:
+        return open_table(part, replace(options, columns="x,y,value"))
+    return table
 
-    def read(required: list[str]) -> pl.DataFrame:
-        optional = [name for name in ("time", *_HEIGHT_NAMES) if name in names]
-        labels = [name for name in (*_LINE_NAMES, "sensor") if name in names]
-        return read_table(
-            path, required=required, optional=optional, labels=labels, options=options
+
+def table_survey(table: Table, name: str, recipe: Recipe, options: TableOptions) -> Survey:
+    """What the columns mean is settled on the first rows; the others may follow as a stream."""
+    sample = table.sample()
+    roles = find_roles(table, sample, recipe.site.crs, name)
+    values = choose_values(table, sample, options.columns, name)
+    position = roles.position
+    plane = () if position.degrees else position.names
+    heights = [column for column in (roles.height, roles.elevation) if column]
+    batches = table.batches(
+        numbers=[*plane, *values.names, *heights, *filter(None, (roles.lock, roles.fix))],
+        degrees=position.names if position.degrees else None,
+        labels=[column for column in (roles.line, roles.sensor) if column],
+    )
+    rows = next(batches)
+
+    start_ns = first_time(nanoseconds(rows["time"])) if _is_timed(rows) else None
+    dated = start_ns is not None and is_dated(start_ns)
+    placement = _place(table, rows, roles, recipe, start_ns if dated else None, name)
+    in_nt = stated_unit(table, values.names[0]) is not None
+    measured = find_measurement(
+        rows, values, recipe.instrument.separation, in_nt=in_nt, source=name
+    )
+    warnings = [*placement.warnings, *measured.warnings, *filter(None, [values.remark])]
+    warnings += earth_warnings(measured.level, placement.site)
+    if recipe.instrument.height is None and not roles.height and recipe.targets.enabled:
+        warnings.append("depths are below the sensor; for depths below the ground, give --height")
+    elevation = _elevation(table, rows, roles, placement, warnings)
+    has_sensors = roles.sensor and 1 < rows[roles.sensor].n_unique() <= _MOST_SENSORS
+    roles = replace(roles, elevation=elevation, sensor=roles.sensor if has_sensors else None)
+    headings = dict(zip(table.names, table.headings, strict=True))
+    reader = _Reader(headings, roles, placement, measured, recipe, start_ns)
+
+    def readings() -> Iterator[Readings]:
+        yield reader.readings(rows, placement)
+        yield from map(reader.readings, batches)
+        warnings.extend(table.notes)
+
+    lines, scattered = cut_lines(readings(), recipe, warnings)
+    facts = {"Format": "table", "Mapped": measured.description, **placement.facts}
+    used = {"Height above the ground": roles.height, "Elevation": elevation}
+    return Survey(
+        name=name,
+        lines=lines,
+        quantity=measured.quantity,
+        separation=measured.separation,
+        crs=placement.crs,
+        field_direction=placement.site.field_direction if placement.site else None,
+        site=placement.site,
+        dated=dated,
+        scattered=scattered,
+        facts=facts | {what: f"the column {column}" for what, column in used.items() if column},
+        warnings=warnings,
+    )
+
+
+def _is_timed(rows: pl.DataFrame) -> bool:
+    return isinstance(rows.schema.get("time"), pl.Datetime)
+
+
+def _place(
+    table: Table, rows: pl.DataFrame, roles: Roles, recipe: Recipe, time_ns: int | None, name: str
+) -> Placement:
+    position = roles.position
+    north, east = _coordinates(rows, roles)
+    if position.degrees:
+        return place_degrees(north, east, position.crs, time_ns, name)
+    unit = _metres_in(stated_unit(table, position.names[0]))
+    try:
+        return place_plane(north, east, position.crs, time_ns, name, stated_unit=unit)
+    except InputError:
+        if position.crs == recipe.site.crs:
+            raise
+        # The system came from a comment, which need not have meant these columns.
+        return place_plane(north, east, None, time_ns, name)
+
+
+def _metres_in(unit: str | None) -> float | None:
+    """The foot that a heading states, and 1 for any other length."""
+    if unit and re.search("(?i)ft|f[eo]+t", unit):
+        return 1200 / 3937 if re.search("(?i)us|survey", unit) else 0.3048
+    return 1.0 if unit else None
+
+
+def _coordinates(rows: pl.DataFrame, roles: Roles) -> list[Floats]:
+    """NaN where the receiver says that it had no fix."""
+    axes = [rows[column].to_numpy() for column in roles.position.names]
+    if (
+        roles.fix
+        and roles.fix != "quality"
+        and 0 < (lost := rows[roles.fix] == 0).sum() < len(rows)
+    ):
+        return [np.where(lost.to_numpy(), np.nan, axis) for axis in axes]
+    return axes
+
+
+def _elevation(
+    table: Table, rows: pl.DataFrame, roles: Roles, placement: Placement, warnings: list[str]
+) -> str | None:
+    """The column to take elevations from: one that the user chose, a receiver's RTK heights, or
+    one of that very name which passes for such."""
+    if (name := roles.elevation) is None or name in chosen_names(table):
+        return name
+    heights = rows[name].to_numpy()
+    precise = roles.fix and precise_heights(rows[roles.fix].to_numpy(), heights) is not None
+    if not precise and name != "elevation":
+        return None
+    fault = elevation_fault(placement.north, placement.east, heights)
+    # Rounded heights are plainly not meant for this, and need no word.
+    if fault and not fault.startswith("come in steps"):
+        warnings.append(
+            f"the heights in {name} {fault}, so the ground is taken for level; to use them all "
+            f"the same, give --columns elevation={name}"
+        )
+    return None if fault else name
+
+
+@dataclass
+class _Reader:
+    """Turns each batch of a table's rows into readings."""
+
+    headings: dict[str, Heading]
+    roles: Roles
+    placement: Placement
+    measured: Measurement
+    recipe: Recipe
+    start_ns: int | None
+    _sensors: dict[object, int] = field(default_factory=dict)
+    _label: object = None
+    _elevation: float = 0.0
+
+    def readings(self, rows: pl.DataFrame, placed: Placement | None = None) -> Readings:
+        roles = self.roles
+        placed = placed or self.placement.of(*_coordinates(rows, roles))
+        values = self.measured.of(rows)
+        if roles.lock:
+            values = np.where(rows[roles.lock].to_numpy() == 0, np.nan, values)
+        time_ns = nanoseconds(rows["time"]) if self.start_ns else None
+        extra = dict(map(self._passed_on, rows.drop(self._taken, strict=False)))
+        if time_ns is not None and not is_dated(self.start_ns or 0):
+            extra = {"time": undated_seconds(time_ns)} | extra
+        if roles.elevation:
+            extra["elevation"] = bridged(rows[roles.elevation].to_numpy(), self._elevation)
+            self._elevation = extra["elevation"][-1]
+        track = Line(
+            number=0,
+            north=placed.north,
+            east=placed.east,
+            height=self._heights(rows),
+            raw=values,
+            value=values,
+            flags=np.zeros(len(rows), np.uint8),
+            time_ns=time_ns,
+            extra=extra,
+        )
+        return Readings(
+            track,
+            self._labels(rows[roles.line]) if roles.line else None,
+            self._sensor_numbers(rows[roles.sensor]) if roles.sensor else None,
         )
 
-    return named_readings(names, read, "table", path, recipe, options)
+    def _passed_on(self, column: pl.Series) -> tuple[str, NDArray[Any]]:
+        """A column under its own title; under its bare name if its unit was changed to ours."""
+        name, values, roles = column.name, _passed(column), self.roles
+        if name in roles.position.names and self.placement.scale != 1:
+            name, values = self.headings[name].title, (values * self.placement.scale).round(6)
+        elif name in (roles.height, roles.elevation, roles.lock) and not self.headings[name].unit:
+            name = self.headings[name].title
+        return name + IN_FILE * (name in OUR_EXTRAS), values
 
+    @property
+    def _taken(self) -> list[str]:
+        """The columns that readings.csv has under names of its own."""
+        roles, place, names = self.roles, self.placement, self.measured.names
+        unmoved = place.source is None and not place.swapped and place.scale == 1
+        taken = [roles.line, roles.sensor, "time", *(roles.position.names if unmoved else ())]
+        taken += [names[0] if len(names) == 1 else None]
+        taken += [
+            name for name in (roles.height, roles.elevation) if name in ("height", "elevation")
+        ]
+        return [name for name in taken if name]
 
-def named_readings(
-    names: Sequence[str],
-    read: Callable[[list[str]], pl.DataFrame],
-    format: str,
-    path: Path,
-    recipe: Recipe,
-    options: TableOptions,
-) -> Readings:
-    """Chooses among the columns `names`, and has `read` give a table with those as numbers."""
-    chosen = [name for name in _chosen(options.columns) if name in names]
-    position = _position_names(names, chosen, recipe.site.crs, path)
-    values = value_names(chosen) or value_names(names) or _only_candidate(names, path)
-    if len(values) == 2:
-        values = value_names([*values, *(n for n in names if n != "value")])
-    table = read([*position, *values])
-    time_ns = _times(table)
-    north, east = (table[name].to_numpy() for name in position)
-    place = place_degrees if position in DEGREE_NAMES else place_plane
-    placement = place(north, east, recipe.site.crs, first_time(time_ns), path)
-    sensors = _sensors(table)
-    if sensors is None:
-        north, east = between_fixes(placement.north, placement.east)
-        placement = replace(placement, north=north, east=east)
-    line = next((name for name in _LINE_NAMES if name in table), None)
-    height = _height(table)
+    def _heights(self, rows: pl.DataFrame) -> Floats:
+        given, name = self.recipe.instrument.height, self.roles.height
+        if given is not None or name is None:
+            return np.full(len(rows), given or 0.0)
+        heights = rows[name].to_numpy() * (-1 if name == "down" else 1)
+        return bridged(np.where(heights >= 0, heights + 0.0, np.nan), 0.0)
 
-    taken = [
-        line,
-        "sensor" if sensors is not None else None,
-        "time" if time_ns is not None else None,
-    ]
-    taken += values if len(values) == 1 else []
-    taken += position if placement.crs == recipe.site.crs and place is place_plane else []
-    taken += ["height"] if height is not None else []
-    return Readings(
-        format=format,
-        placement=placement,
-        measurement=measurement(
-            {n: table[n].to_numpy() for n in values}, recipe.instrument.separation, path
-        ),
-        height=height,
-        time_ns=time_ns,
-        labels=_labels(table[line]) if line else None,
-        sensors=sensors,
-        extra={column.name: _passed(column) for column in table if column.name not in taken},
-    )
+    def _labels(self, column: pl.Series) -> NDArray[Any]:
+        """Labels of lines, where an empty cell continues the line above it."""
+        if column.dtype.is_float() and (column.fill_nan(None) % 1 == 0).all():
+            column = column.cast(pl.Int64, strict=False)
+        filled = column.fill_null(strategy="forward")
+        if self._label is not None and filled.has_nulls():
+            filled = filled.fill_null(self._label)
+        filled = filled.fill_null(strategy="backward")
+        self._label = filled[-1]
+        whole = filled.dtype.is_integer() and not filled.has_nulls()
+        return filled.to_numpy() if whole else _texts(filled.cast(pl.String).fill_null(""))
 
-
-def _chosen(columns: str | None) -> list[str]:
-    """The names that the user gave in `--columns`, which go before any other."""
-    return [
-        parse_heading(item.partition("=")[0].strip()).name for item in (columns or "").split(",")
-    ]
-
-
-def _position_names(
-    names: Sequence[str], chosen: Sequence[str], crs: str | None, path: Path
-) -> tuple[str, str]:
-    # Plane coordinates say nothing of their system, so without one degrees place a map better.
-    pairs = (*PLANE_NAMES, *DEGREE_NAMES) if crs else (*DEGREE_NAMES, *PLANE_NAMES)
-    if pair := first_pair(chosen, pairs) or first_pair(names, pairs):
-        return pair
-    raise InputError(
-        f"{path}: has no columns x and y, north and east, or latitude and longitude; its columns "
-        f"are {', '.join(names[:30])}. Name them, as in --columns x=1,y=2,value=3"
-    )
-
-
-def _only_candidate(names: Sequence[str], path: Path) -> list[str]:
-    candidates = [name for name in names if name not in _NEVER_VALUES]
-    if len(candidates) == 1:
-        return candidates
-    raise InputError(
-        f"{path}: which column holds the values to map? Its columns are {', '.join(names[:30])}. "
-        f"Say so, as in --columns value={candidates[-1] if candidates else 'NAME'}, or "
-        "--columns top=NAME,bottom=NAME for a gradiometer"
-    )
-
-
-def _times(table: pl.DataFrame) -> NDArray[np.int64] | None:
-    if "time" not in table or not isinstance(table["time"].dtype, pl.Datetime):
-        return None
-    return table["time"].dt.epoch("ns").fill_null(NO_TIME).to_numpy()
-
-
-def _height(table: pl.DataFrame) -> NDArray[np.float64] | None:
-    for name in _HEIGHT_NAMES:
-        if name in table and table[name].dtype.is_numeric():
-            values = table[name].cast(pl.Float64).to_numpy() * (-1 if name == "down" else 1)
-            if is_height(values):
-                return np.asarray(values + 0.0)
-    return None
-
-
-def _sensors(table: pl.DataFrame) -> NDArray[Any] | None:
-    """Each row's sensor, by its own number if it has a small one."""
-    if "sensor" not in table or not 1 < table["sensor"].n_unique() <= _MOST_SENSORS:
-        return None
-    column = table["sensor"]
-    if not (column.dtype.is_integer() and column.is_between(0, 9999).all(ignore_nulls=False)):
-        column = column.rank("dense").fill_null(0)
-    return column.to_numpy()
-
-
-def _labels(column: pl.Series) -> NDArray[Any]:
-    """Labels of lines, where an empty cell continues the line above it."""
-    filled = column.fill_null(strategy="forward").fill_null(strategy="backward")
-    return (
-        filled.to_numpy()
-        if column.dtype.is_integer()
-        else filled.cast(pl.String).fill_null("").to_numpy()
-    )
+    def _sensor_numbers(self, column: pl.Series) -> NDArray[Any]:
+        """Each row's sensor, by its own number if it has a small one."""
+        if column.dtype.is_integer() and column.is_between(0, 9999).all():
+            return column.fill_null(0).to_numpy()
+        column = column.cast(pl.String).fill_null("")
+        for name in column.unique().sort():
+            self._sensors.setdefault(name, len(self._sensors) + 1)
+        return column.replace_strict(self._sensors).to_numpy()
 
 
 def _passed(column: pl.Series) -> NDArray[Any]:
     if column.dtype.is_nested():
         return np.array([str(cell) for cell in column.to_list()], dtype=object)
-    return (column if column.dtype.is_numeric() else column.cast(pl.String)).to_numpy()
+    return column.to_numpy() if column.dtype.is_numeric() else _texts(column.cast(pl.String))
+
+
+def _texts(column: pl.Series) -> NDArray[Any]:
+    """Rows that repeat a text share one object, which saves time and memory at every step."""
+    runs = column.rle().struct.unnest()
+    return np.repeat(runs["value"].to_numpy(), runs["len"].to_numpy())

@@ -4,13 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-
 from host._positioning.navigation import Navigation
 from host.recording import Recording
-from host.survey._line import Line
 from host.survey.read._settings import LineSettings
-from host.survey.read._splitting import travelled
+from host.survey.read._turns import surveyed
 
 _LONGEST_TURN_NS = 120 * 10**9
 _LONGEST_LINE_NS = 900 * 10**9
@@ -48,11 +45,7 @@ def find_legs(recording: Recording, navigation: Navigation, settings: LineSettin
 
 def _straights(navigation: Navigation, keep_turns: bool) -> Iterator[tuple[int, int, int]]:
     time_ns, (north, east) = navigation.antenna.time_ns, navigation.antenna.values.T
-    flat = np.zeros(len(time_ns))
-    track = Line(
-        number=0, north=north, east=east, height=flat, raw=flat, value=flat, flags=flat.astype("u1")
-    )
-    parts = list(travelled(track, keep_turns))
+    parts = surveyed(north, east, keep_turns=keep_turns)
     for number, (rows, following) in enumerate(pairwise([*parts, slice(None)]), 1):
         last = rows.stop if following.start == rows.stop else rows.stop - 1
         yield int(time_ns[rows.start]), int(time_ns[last]), number

@@ -1,56 +1,113 @@
-"""Opening a survey, whatever kind of file holds it."""
+"""Opening a survey, whatever kinds of file hold it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import polars as pl
+
 from hal import InputError
-from host.formats import TableOptions, read_log
+from host._progress import Progress, silent
+from host.formats import Part, TableOptions, find_parts, frame_part, open_table, read_log
 from host.recording import Recording, is_recording, open_recording
 from host.survey._line import Survey
 from host.survey._recipe import Recipe
-from host.survey.read._base import read_base
-from host.survey.read._from_log import log_readings
+from host.survey.read._diurnal import with_base
+from host.survey.read._from_log import log_table, with_stated_separation
 from host.survey.read._from_recording import recording_survey
-from host.survey.read._from_table import table_readings
-from host.survey.read._readings import as_survey, first_time
+from host.survey.read._from_table import open_survey_table, table_survey
+from host.survey.read._parts import Joiner
+from host.survey.read._values import OpenQuestion
 
-Source = Path | Recording
-
-
-def open_sources(sources: Sequence[Source], recipe: Recipe, options: TableOptions) -> Survey:
-    (source,) = sources
-    return open_survey(source, recipe, options)
+Source = Path | Recording | pl.DataFrame
 
 
 def open_survey(
     path: str | Path | Recording, recipe: Recipe | None = None, options: TableOptions | None = None
 ) -> Survey:
-    """Reads a recording, a vendor's log or a table, and finds its lines."""
-    recording = path if isinstance(path, Recording) else None
-    path, recipe = Path(path.files[0] if isinstance(path, Recording) else path), recipe or Recipe()
-    options = options or TableOptions()
-    log = read_log(path, options=options)
-    if log is None and is_recording(path):
-        survey, timed = recording_survey(recording or open_recording(path), recipe), True
+    """Reads a recording, a vendor's log, a table, or a folder or archive of them, and finds its
+    lines."""
+    source = Path(path) if isinstance(path, str) else path
+    return open_sources([source], recipe or Recipe(), options or TableOptions())
+
+
+def open_sources(
+    sources: Sequence[Source],
+    recipe: Recipe,
+    options: TableOptions,
+    *,
+    near: Path | None = None,
+    progress: Progress = silent,
+) -> Survey:
+    """One survey of all that the sources hold. Scratch files go on the disk of `near`."""
+    notes: list[str] = []
+    parts = _parts(sources, recipe, notes)
+    if len(parts) == 1:
+        survey = _open(parts[0], recipe, options)
     else:
-        _refuse_recording_settings(path, recipe)
-        readings = (
-            log_readings(log, path, recipe, options)
-            if log
-            else table_readings(path, recipe, options)
-        )
-        survey, timed = as_survey(readings, path, recipe), first_time(readings.time_ns) is not None
-    if (base := recipe.diurnal.base) is None:
-        return survey
-    if not timed:
-        raise InputError(f"{path}: has no dates and times, which the diurnal correction needs")
-    if survey.quantity == "gradient":
-        survey.warnings.append("a gradient has no diurnal variation, so the base plays no part")
-    return replace(survey, base=read_base(base), inputs=(*survey.inputs, base))
+        joiner, refusals = Joiner(near), []
+        for count, part in enumerate(parts):
+            progress("Reading the survey", count / len(parts))
+            try:
+                label = part.label if isinstance(part, Part) else part.files[0].stem
+                joiner.add(_open(part, recipe, options), label)
+            except InputError as error:
+                if not isinstance(part, Part) or part.named:
+                    raise
+                refusals.append(error)
+        if not joiner:
+            asked = [error for error in refusals if isinstance(error, OpenQuestion)]
+            causes = "; ".join(map(str, [*refusals[:3], *notes[:3]])) or "nothing was found"
+            raise asked[0] if asked else InputError(f"there is no survey to read: {causes}")
+        notes += [f"passed over {error}" for error in refusals]
+        survey = joiner.survey()
+    survey.warnings[:0] = notes
+    return with_base(survey, recipe, options)
 
 
-def _refuse_recording_settings(path: Path, recipe: Recipe) -> None:
+def _parts(sources: Sequence[Source], recipe: Recipe, notes: list[str]) -> list[Part | Recording]:
+    """Each table, log and recording once. A folder may also hold files that the recipe names."""
+    aids = list(_aids(recipe))
+    parts: list[Part | Recording] = [each for each in sources if isinstance(each, Recording)]
+    seen: set[Path] = set()
+    for part in find_parts([each for each in sources if not isinstance(each, Recording)], notes):
+        file = part.file and part.file.resolve()
+        if file in seen or (file and not part.named and any(map(file.is_relative_to, aids))):
+            continue
+        if file and file.is_file() and is_recording(file) and read_log(part) is None:
+            parts.append(recording := open_recording(part.file or file))
+            seen |= {each.resolve() for each in recording.files}
+        else:
+            parts.append(part)
+    return parts
+
+
+def _aids(recipe: Recipe) -> Iterator[Path]:
+    site, base = recipe.site, recipe.diurnal.base
+    bases = base if isinstance(base, tuple) else (base,)
+    for path in filter(None, (*bases, site.ppk, site.positions, recipe.instrument.calibration)):
+        yield path.resolve()
+
+
+def _open(part: Part | Recording, recipe: Recipe, options: TableOptions) -> Survey:
+    if isinstance(part, Recording):
+        return recording_survey(part, recipe)
+    name, log = str(part), read_log(part, options=options)
+    _refuse_recording_settings(name, recipe)
+    if log is None:
+        table = open_survey_table(part, options, needs_dates=bool(recipe.diurnal.base))
+        survey = table_survey(table, name, recipe, options)
+    else:
+        recipe = with_stated_separation(recipe, log)
+        rows, notes = log_table(log, name, recipe, options)
+        options = TableOptions(columns=options.columns)
+        survey = table_survey(open_table(frame_part(rows, name), options), name, recipe, options)
+        survey.warnings[:0] = notes
+        survey.facts["Format"] = log.format
+    return replace(survey, inputs=(part.origin,) if part.origin else ())
+
+
+def _refuse_recording_settings(name: str, recipe: Recipe) -> None:
     settings = {
         "--calibration": recipe.instrument.calibration,
         "--ppk": recipe.site.ppk,
@@ -58,5 +115,5 @@ def _refuse_recording_settings(path: Path, recipe: Recipe) -> None:
         "output.vectors": recipe.output.vectors,
         "the Lanczos tensor": recipe.tensor.method == "lanczos",
     }
-    if given := [name for name, value in settings.items() if value]:
-        raise InputError(f"{path}: {given[0]} is only for a magstack recording")
+    if given := [setting for setting, value in settings.items() if value]:
+        raise InputError(f"{name}: {given[0]} is only for a magstack recording")

@@ -44,4 +44,4 @@ class LineSettings(Settings):
 
 
 class DiurnalSettings(Settings):
-    base: Path | None = None
+    base: Path | tuple[Path, ...] | None = None

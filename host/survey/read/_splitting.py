@@ -1,8 +1,7 @@
-"""Cutting a whole track into its lines."""
+"""Cutting one sensor's track into its lines."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,47 +10,66 @@ from numpy.typing import NDArray
 from host._arrays import Indices
 from host._positioning.strays import stray_positions
 from host.survey._line import Flag, Line
-from host.survey.read._tracks import find_lines, restore_lines
+from host.survey.read._order import labelled_rows
+from host.survey.read._tracks import restore_lines
+from host.survey.read._turns import surveyed
 
-_LEAST_ON_LINES = 0.4  # of the readings; a track with fewer wanders, and has no turns to drop
-_WANDER_PIECE = 100.0  # m
+_FEWEST_TO_CUT = 40
 
 
-def split_track(
-    track: Line, labels: NDArray[Any] | None = None, *, keep_turns: bool = False
-) -> list[Line] | None:
-    """One sensor's readings as lines, by their `labels` or else by the shape of the track.
+@dataclass(frozen=True)
+class Split:
+    """A track with its strays and turns flagged, and the rows of each of its lines.
 
-    Readings on no line come back flagged, as line 0 if they have no label. Gives None for
-    readings that follow no track.
+    Points that follow no track are `scattered`, and make one line. Rows that had been sorted out
+    of their order were `restored` to it.
     """
-    if labels is not None:
-        track = _with_strays_flagged(track, [])
-        groups = _labelled(labels)
-        track = _with_strays_flagged(track, groups)
-        return [replace(track.take(rows), number=labels[rows[:1]].tolist()[0]) for rows in groups]
+
+    track: Line
+    lines: list[Indices]
+    scattered: bool = False
+    restored: bool = False
+
+
+def split_track(track: Line, labels: NDArray[Any] | None, *, keep_turns: bool) -> Split:
+    """Finds the lines by their `labels`, or else by the shape of the track."""
     track = _with_strays_flagged(track, [])
+    if labels is not None:
+        lines = labelled_rows(labels, track.north + 1j * track.east)
+        restored = any(rows[-1] - rows[0] != len(rows) - 1 for rows in lines)
+        track = _with_strays_flagged(track, lines)
+        return Split(
+            track, [own for rows in lines for own in _passes(track, rows)], restored=restored
+        )
     placed = _placed(track)
-    restored = restore_lines(track.north[placed], track.east[placed])
-    if restored == []:
-        return None
-    if restored is None:
-        track = _with_strays_flagged(track, [np.arange(len(track))])
-        placed = _placed(track)
-        groups = [placed[rows] for rows in travelled(track.take(placed), keep_turns)]
-    else:
-        groups = [placed[rows] for rows in restored]
-    lines = [replace(track.take(rows), number=count) for count, rows in enumerate(groups, 1)]
-    turning, rest = np.zeros(len(track), bool), np.ones(len(track), bool)
+    parallel = restore_lines(track.north[placed], track.east[placed])
+    if parallel == []:
+        return Split(track, [np.arange(len(track))], scattered=True)
+    if parallel:
+        return Split(track, [placed[rows] for rows in parallel], restored=True)
+    track = _with_strays_flagged(track, [np.arange(len(track))])
+    placed = _placed(track)
+    parts = surveyed(track.north[placed], track.east[placed], keep_turns=keep_turns)
+    lines, turning = [placed[rows] for rows in parts], np.zeros(len(track), bool)
     turning[placed] = True
-    for rows in groups:
-        turning[rows] = rest[rows] = False
-    return [*lines, replace(track.flagged(turning, Flag.TURN).take(rest), number=0)]
+    for rows in lines:
+        turning[rows] = False
+    return Split(track.flagged(turning, Flag.TURN), lines)
 
 
-def scattered_line(track: Line) -> Line:
-    """Readings that follow no track, as the one line of a scattered survey."""
-    return replace(_with_strays_flagged(track, []), number=1)
+def _passes(track: Line, rows: Indices) -> list[Indices]:
+    """A label's rows, cut where they double back, as when it names a whole flight or grid."""
+    if len(rows) < _FEWEST_TO_CUT:
+        return [rows]
+    some = rows[:: len(rows) // 64 + 1]
+    points = (track.north[some] + 1j * track.east[some])[track.flags[some] == 0]
+    points = points[np.isfinite(points)]
+    if not len(points) or np.abs(np.diff(points)).sum() < 1.8 * np.abs(points - points[0]).max():
+        return [rows]
+    own = replace(track, extra={}).take(rows)
+    placed = _placed(own)
+    passes = surveyed(own.north[placed], own.east[placed], keep_turns=True)
+    return np.split(rows, [placed[each.start] for each in passes[1:]])
 
 
 def _placed(track: Line) -> Indices:
@@ -67,28 +85,3 @@ def _with_strays_flagged(track: Line, runs: Sequence[Indices]) -> Line:
         if len(rows := run[placed[run]]):
             stray[rows] = stray_positions(track.north[rows], track.east[rows], ordered=bool(runs))
     return track.flagged(stray, Flag.STRAY_POSITION)
-
-
-def _labelled(labels: NDArray[Any]) -> list[Indices]:
-    """The rows of each run of one label; of each label, if the rows of lines are interleaved."""
-    rows = np.arange(len(labels))
-    if np.mean(labels[1:] != labels[:-1]) > 0.3:
-        rows = np.argsort(labels, kind="stable")
-    return np.split(rows, np.flatnonzero(labels[rows][1:] != labels[rows][:-1]) + 1)
-
-
-def travelled(track: Line, keep_turns: bool) -> Iterator[slice]:
-    """The lines of a track in the order travelled, or pieces of one that wanders."""
-    if not len(track):
-        return
-    lines = find_lines(track.north, track.east)
-    moving = np.diff(track.north + 1j * track.east, prepend=np.inf) != 0
-    on_lines = sum(moving[line].sum() for line in lines)
-    if not keep_turns and on_lines >= _LEAST_ON_LINES * moving.sum():
-        yield from lines
-    elif keep_turns and lines:
-        middles = [(one.stop + other.start) // 2 for one, other in pairwise(lines)]
-        yield from (slice(*ends) for ends in pairwise([0, *middles, len(track)]))
-    else:
-        cuts = np.flatnonzero(np.diff(track.distance // _WANDER_PIECE)) + 1
-        yield from (slice(*ends) for ends in pairwise([0, *cuts, len(track)]))

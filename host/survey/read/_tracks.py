@@ -15,6 +15,7 @@ _CORNER = 0.5  # m: a smaller departure from a straight line is wander
 _JITTERS = 8
 _PIECE = 4096
 _FEWEST_READINGS = 4
+_MANY = 50_000
 
 
 def find_lines(north: Floats, east: Floats) -> list[slice]:
@@ -43,6 +44,8 @@ def restore_lines(north: Floats, east: Floats) -> list[Indices] | None:
     from scipy.spatial import KDTree
 
     points = north + 1j * east
+    if len(points) > _MANY and _is_smooth(points):
+        return None
     distinct = np.unique(points)
     if len(distinct) < 4 * _FEWEST_READINGS:
         return None
@@ -65,6 +68,14 @@ def restore_lines(north: Floats, east: Floats) -> list[Indices] | None:
     if len(breaks) < 2:
         return [] if wanders else None
     return [rows[np.argsort(turned.real[rows], kind="stable")] for rows in np.split(order, breaks)]
+
+
+def _is_smooth(points: Points) -> bool:
+    """A quick test, which spares a long track the search for neighbours: whether its steps are
+    well below the mean distance between as many points spread over its area."""
+    spots = points[:: len(points) // _PIECE]
+    area = np.prod(np.diff(np.quantile([spots.real, spots.imag], [0.02, 0.98], axis=1), axis=0))
+    return bool(np.median(np.abs(np.diff(points[:_MANY]))) < 0.8 * np.sqrt(area / len(points)))
 
 
 def _jitter(points: Points) -> float:
@@ -164,14 +175,12 @@ def _with_exact_ends(points: Points, runs: list[_Run], base: float) -> list[slic
         before, middle, after = middles[index : index + 3]
         inner = (3 * first + last) // 4, (first + 3 * last + 3) // 4
         heading = _chord(points, inner) or _chord(points, (first, last))
-        start = middle - _reach(
-            -points[before : middle + 1][::-1] / heading, middle - first, base / abs(heading)
+        back, on = (
+            -points[before : middle + 1][::-1] / heading,
+            points[middle : after + 1] / heading,
         )
-        stop = (
-            middle
-            + _reach(points[middle : after + 1] / heading, last - middle, base / abs(heading))
-            + 1
-        )
+        start = middle - _before_bend(back, _reach(back, middle - first, base / abs(heading)))
+        stop = middle + _before_bend(on, _reach(on, last - middle, base / abs(heading))) + 1
         start = max(start, lines[-1].stop if lines else 0)
         if stop - start >= _FEWEST_READINGS:
             lines.append(slice(start, stop))
@@ -195,3 +204,25 @@ def _reach(track: Points, corner: int, base: float) -> int:
     last_good = int(np.flatnonzero(onward[: corner + 1])[-1])
     beyond = np.flatnonzero(~onward[last_good:])
     return last_good + int(beyond[0]) - 1 if len(beyond) else len(track) - 1
+
+
+def _before_bend(track: Points, end: int) -> int:
+    """The last point before a track, which heads along the real axis, curves into its turn.
+
+    At `end` it has bent by `_BEND`, and on a circle that takes as much headway as is still to come.
+    """
+    if not _FEWEST_READINGS < end < len(track) - 1:
+        return end
+    track = track - track[end]
+    step = -track.real[0] / end
+    jumps = np.flatnonzero(np.abs(np.diff(track[end:])) > 3 * step)
+    turn = track[end : end + 1 + jumps[0]] if len(jumps) else track[end:]
+    headway = min(turn.real.max(), -track.real[0] / 3)
+    line = track[: end + 1]
+    straight = line[(line.real < -headway) & (line.real > -5 * headway)]
+    if headway < 2 * step or len(straight) < _FEWEST_READINGS or not np.ptp(straight.real):
+        return end
+    fit = np.polynomial.Polynomial.fit(straight.real, straight.imag, 1)
+    wander = np.std(straight.imag - fit(straight.real)) + 1e-3 * step
+    on_line = (np.abs(line.imag - fit(line.real)) <= 3 * wander) | (line.real < -headway)
+    return int(np.flatnonzero(on_line)[-1])
