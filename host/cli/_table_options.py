@@ -24,10 +24,11 @@ ReadAs = Annotated[
         "--read-as",
         metavar="KEY=VALUE",
         help="Settle what a table leaves open: decimal=point|comma, dates=dmy|mdy|ymd, "
-        "zone=+02:00, date=2026-06-01, encoding=cp1252. May be repeated.",
+        "zone=+02:00, date=2026-06-01, encoding=cp1252, grid=2x0.5 (for a G-857). "
+        "May be repeated.",
     ),
 ]
-_KEYS = ("decimal", "dates", "zone", "date", "encoding")
+_KEYS = ("decimal", "dates", "zone", "date", "grid", "encoding")
 
 
 def table_options(columns: str | None, read_as: list[str] | None) -> "TableOptions":

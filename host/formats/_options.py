@@ -2,7 +2,8 @@
 
 import codecs
 import datetime
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from hal import InputError
@@ -17,6 +18,8 @@ class TableOptions:
     ours may carry the unit of the file's numbers: `bx[uT]`.
     `zone` is that of times which state none: an offset (`+02:00`) or a name (`Europe/Paris`).
     `date` (`2026-06-01`) is the first day of a survey whose file gives no date, or no year.
+    `grid` places a G-857's readings: metres between lines and between stations (`2x0.5`, or
+    `2x0.5-zigzag` if every other line was walked back).
     """
 
     columns: str | None = None
@@ -25,6 +28,7 @@ class TableOptions:
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     zone: str | None = None
     date: str | None = None
+    grid: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
@@ -33,6 +37,8 @@ class TableOptions:
             raise InputError(f"dates={self.dates}: choose dmy, mdy or ymd")
         if self.date is not None and not 1900 <= _year(self.date) <= 2200:
             raise InputError(f"date={self.date}: write it as in date=2026-06-01")
+        if self.grid is not None:
+            grid_steps(self.grid)
         if self.encoding is not None:
             try:
                 b"\0\0\0\0".decode(codecs.lookup(self.encoding).name, "replace")
@@ -49,11 +55,28 @@ def _year(date: str) -> int:
         return 0
 
 
+def grid_steps(grid: str) -> tuple[float, float, bool]:
+    """The distance between lines, that between stations, and whether lines alternate."""
+    step = r"(\d{1,5}(?:\.\d*)?|\.\d+)"
+    found = re.fullmatch(rf"{step} *[x×] *{step}[- ]*(zig-?zag)?", grid.lower())
+    if not found or not float(found[1]) * float(found[2]):
+        raise InputError(
+            f"grid={grid}: give the metres between lines and between stations, as in grid=2x0.5, "
+            "or grid=2x0.5-zigzag if every other line was walked back"
+        )
+    return float(found[1]), float(found[2]), bool(found[3])
+
+
 def stated_day(options: TableOptions) -> int | None:
     """`options.date` in days since 1970."""
     if options.date is None:
         return None
     return (datetime.date.fromisoformat(options.date) - datetime.date(1970, 1, 1)).days
+
+
+def on_day(options: TableOptions, day: int) -> TableOptions:
+    """With the date that a file gives, in days since 1970."""
+    return replace(options, date=str(datetime.date(1970, 1, 1) + datetime.timedelta(day)))
 
 
 DEFAULTS = TableOptions()

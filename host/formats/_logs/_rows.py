@@ -1,21 +1,22 @@
 """The rows of a vendor's text log, read by the shared table reader from a known layout."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from hal import NO_TIME, Block, InputError
+from hal import Block, InputError
+from host.formats._logs._records import as_ns
 from host.formats._options import TableOptions
 from host.formats._parts.part import Part
-from host.formats._tables.cells import Splitter, is_cut
-from host.formats._tables.headings import describe, find, in_our_unit, parse_heading
+from host.formats._tables.cells import Cells, Splitter, is_cut
+from host.formats._tables.headings import describe, find, in_our_unit, parse_heading, plain_name
 from host.formats._tables.layout import WHITESPACE, Layout, split
-from host.formats._tables.opening import as_columns
-from host.formats._text import read_utf8
+from host.formats._tables.opening import as_columns, joined
+from host.formats._text import PIECE_BYTES, count_of, read_utf8
 from host.formats._values.column import Column, Faults
 from host.formats._values.numbers import decimal_style, to_floats
 from host.formats._values.times import TimeReader
@@ -51,7 +52,10 @@ class Rows:
         titles: Sequence[str] | None = None,
         separator: str | None = None,
         header_is_row: bool = False,
+        floats: Sequence[str] = (),
+        texts: Sequence[str] = (),
     ) -> None:
+        """A long log names its `floats` and `texts`, and only those columns are kept."""
         self._part, self._options = log.part, log.options
         self._faults = Faults()
         separator = separator or separator_of(log.header)
@@ -66,12 +70,16 @@ class Rows:
             body = body[: -len(last)]
             line = header + 2 + body.count(b"\n")
             self._faults.remark(f"line {line}, the last, is unfinished and was left out")
-        splitter = Splitter(log.part, layout, self._faults, {}, range(len(titles)))
-        batch = splitter.cells(body.rstrip(b"\n"), header + 2)
+        names = [parse_heading(title).name for title in titles]
+        numeric, textual = ({plain_name(name) for name in each} for each in (floats, texts))
+        kept = [i for i, name in enumerate(names) if not floats or name in numeric | textual]
+        types = {i: pl.Float64 for i in kept if names[i] in numeric}
+        splitter = Splitter(log.part, layout, self._faults, types, range(len(titles)))
+        batch = joined(_batches(splitter, body.rstrip(b"\n"), header + 2, kept))
         if batch[1].numbers.is_empty():
             raise InputError(f"{log.part}: has no rows of data")
-        self._headings = [parse_heading(title) for title in titles]
-        self._columns = as_columns(titles, batch)
+        self._headings = [parse_heading(titles[index]) for index in kept]
+        self._columns = as_columns([titles[index] for index in kept], batch)
         # The vendor's own mark is a point, so only unmistakable decimal commas need a decision.
         self._style = log.options.decimal or _style(self._columns)
 
@@ -104,11 +112,13 @@ class Rows:
 
     def utc_ns(self, date: Column, clock: Column) -> NDArray[np.int64]:
         """The times in a column of dates and one of clock readings."""
-        reader = TimeReader(self._options, utc=True)
-        times = reader.read(clock, date, self._style)
+        time_ns = self.times(reader := TimeReader(self._options, utc=True), date, clock)
         if reader.clock != "utc":
             raise InputError(f"{clock.place}: does not hold times of day, such as 13:37:53.000")
-        return times.cast(pl.Int64).fill_null(NO_TIME).to_numpy()
+        return time_ns
+
+    def times(self, reader: TimeReader, date: Column | None, clock: Column) -> NDArray[np.int64]:
+        return as_ns(reader.read(clock, date, self._style))
 
     def _index(self, name: str) -> int:
         index = find(self._part, self._headings, name)
@@ -117,6 +127,15 @@ class Rows:
                 f"{self._part}: has no column {name}; its columns are {describe(self._headings)}"
             )
         return index
+
+
+def _batches(splitter: Splitter, body: bytes, first: int, kept: list[int]) -> Iterator[Cells]:
+    start = 0
+    while start <= len(body):
+        end = body.find(b"\n", start + PIECE_BYTES) % (len(body) + 1)
+        cells, source = splitter.cells(piece := body[start:end], first)
+        yield [cells[index] for index in kept], source
+        start, first = end + 1, first + count_of(b"\n", piece) + 1
 
 
 def where(column: Column, rows: pl.Series) -> Column:
@@ -138,7 +157,9 @@ def fix_block(
 def _style(columns: Sequence[Column]) -> str:
     tops = [replace(column, cells=column.cells.head(1000)) for column in columns]
     has_points = any(
-        top.cells.str.contains(r"^[-+]?\d*\.\d+(?i:e[-+]?\d+)?$").any() for top in tops
+        top.cells.dtype != pl.String
+        or top.cells.str.contains(r"^[-+]?\d*\.\d+(?i:e[-+]?\d+)?$").any()
+        for top in tops
     )
     return "point" if has_points else decimal_style(tops, [])
 

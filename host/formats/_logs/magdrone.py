@@ -1,4 +1,4 @@
-"""The CSV export of the Sensys MagDrone R3: fluxgates at 200 Hz, with a position now and then."""
+"""The CSV export of the Sensys MagDrone and MagWalk: fluxgates, with a position now and then."""
 
 import itertools
 import re
@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from hal import NO_TIME, Block, Flag, Timebase
 from host.formats._log import Head, Log
-from host.formats._logs._rows import Rows, TextLog, fix_block, where
+from host.formats._logs._rows import Rows, TextLog, fix_block, separator_of, where
 from host.formats._options import TableOptions
 from host.formats._parts.part import Part
+from host.formats._tables.headings import parse_heading
+from host.formats._tables.layout import split
 
 _HEADER = re.compile(r'[ "]*Timestamp \[ms\]\W+B1x')
 _ENTRY = re.compile(r'"?(\w[^:]*): +(.*?)[";,\s]*')
@@ -24,14 +26,17 @@ def recognises(head: Head) -> bool:
 
 def read(part: Part, options: TableOptions) -> Log:
     text = TextLog(part, options, _HEADER)
-    rows = Rows(text)
-    utc_ns = _utc_ns(rows)
+    titles = split(text.header, separator_of(text.header))
+    texts = [title for title in titles if title.lower().startswith(("gpsdate", "gpstime"))]
+    names = [parse_heading(title).name for title in titles if title not in texts]
+    rows = Rows(text, floats=names, texts=["GPSDate", "GPSTime"])
+    milliseconds, stamps = rows.numbers("timestamp"), _utc_ns(rows)
+    utc_ns = _between_stamps(stamps, milliseconds)
     sensors = itertools.takewhile(lambda number: f"b{number}x" in rows, itertools.count(1))
     columns = {f"s{n}_{axis}": rows.numbers(f"b{n}{axis}", "nT") for n in sensors for axis in "xyz"}
     flags = np.isnan(list(columns.values())).any(axis=0) * int(Flag.INVALID)
     columns |= {f"acceleration_{axis}": rows.optional(f"acc{axis}") for axis in "xyz"}
     columns["temperature"] = rows.optional("temp")
-    milliseconds = rows.numbers("timestamp")
     columns["elapsed"] = milliseconds / 1000
     vector = Block(
         "vector",
@@ -60,9 +65,25 @@ def read(part: Part, options: TableOptions) -> Log:
         notes.append(f"the header says {stated} samples, but the file has {len(rows)}")
     if (fixes["quality"] > _HIGHEST_GGA_QUALITY).any():
         notes.append("quality is as logged, and has values that are not GGA qualities")
-    if undated := int((utc_ns == NO_TIME).sum()):
-        notes.append(f"{undated:,} rows have no GPS date and time; `elapsed` counts their seconds")
-    return Log("Sensys MagDrone", [vector, fixes], metadata, notes)
+    dated = (stamps != NO_TIME).any()
+    if not dated:
+        notes.append("no row has a GPS date and time, so times count from the log's start")
+    walked = re.search("(?i)m(ag)?walk", " ".join(text.preamble))
+    name = "Sensys MagWalk" if walked else "Sensys MagDrone"
+    return Log(name, [vector, fixes], metadata, notes, "utc" if dated else "elapsed")
+
+
+def _between_stamps(
+    stamps: NDArray[np.int64], milliseconds: NDArray[np.float64]
+) -> NDArray[np.int64]:
+    """Gives the rows between fixes their time by the logger's own clock."""
+    counted = np.abs(milliseconds) < 1e12
+    own_ns = (np.where(counted, milliseconds, 0) * 1e6).astype(np.int64)
+    stamped = np.flatnonzero((stamps != NO_TIME) & counted)
+    if len(stamped):
+        latest = stamped[(np.searchsorted(stamped, np.arange(len(stamps))) - 1).clip(0)]
+        own_ns = own_ns + (stamps[latest] - own_ns[latest])
+    return np.where((stamps == NO_TIME) & counted, own_ns, stamps)
 
 
 def _utc_ns(rows: Rows) -> NDArray[np.int64]:

@@ -19,7 +19,7 @@ Types = Mapping[int, type[pl.Float64 | pl.Int64]]
 Cells = tuple[list[pl.Series], Source]
 
 _JOINT = "\x1f"  # stands between the cells of a row once quotes are gone
-_COMMENT = rf"^\s*(#([\s{_JOINT}]|$)|%|//)"
+_COMMENT = rf"^\s*(#([\s{_JOINT}]|$)|%|/)"
 _MOST_LINES_IN_A_CELL = 200
 _UNCLOSED = "a quotation mark opens a cell and none closes it just before a separator"
 
@@ -58,7 +58,8 @@ class Splitter:
         if layout.separator == WHITESPACE:
             body = _squeezed(body)
         lines = count_of(b"\n", body) + 1
-        if count_of(mark, body) != (width - 1) * lines:
+        surplus = count_of(mark, body) - (width - 1) * lines
+        if surplus < 0 or (surplus and not _ends_in_marks(body, mark, width)):
             return None
         quoted = b'"' in body and (body.startswith(b'"') or mark + b'"' in body or b'\n"' in body)
         # Beside a decimal comma, 1.234 may be a thousand: the text decides.
@@ -69,6 +70,7 @@ class Splitter:
                     body,
                     has_header=False,
                     separator=layout.separator,
+                    truncate_ragged_lines=surplus > 0,
                     quote_char='"' if quoted else None,
                     schema={str(i): types.get(i, pl.String) for i in range(width)},
                 )
@@ -85,7 +87,7 @@ class Splitter:
     def _starts_oddly(self, first: pl.Series) -> bool:
         """Whether some row is the header again, a rule or a comment."""
         text = first.str.strip_chars()
-        return bool(((text == self.layout.titles[0]) | text.str.contains("^(%|//|[-=_]{3})")).any())
+        return bool(((text == self.layout.titles[0]) | text.str.contains("^(%|/|[-=_]{3})")).any())
 
     def _joined(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The lines with `_JOINT` between their cells, and without quotes."""
@@ -185,6 +187,18 @@ class Splitter:
         if not (self.faults and self.faults.forgives(count, among)):
             raise InputError(f"{self.part}, line {line}: {cause}; mend or delete the line")
         self.faults.add(cause == _UNCLOSED, f"line {line}: {cause}, and was left out", count)
+
+
+def _ends_in_marks(body: bytes, mark: bytes, width: int) -> bool:
+    """Whether every line has `width` cells, and after them only empty ones."""
+    data = np.frombuffer(body, np.uint8)
+    marks, ends = np.flatnonzero(data == mark[0]), np.append(np.flatnonzero(data == 10), len(data))
+    after = np.searchsorted(marks, ends)
+    surplus = np.diff(after, prepend=0) - (width - 1)
+    long = surplus > 0
+    return bool(
+        (surplus >= 0).all() and (marks[(after - surplus)[long]] == (ends - surplus)[long]).all()
+    )
 
 
 def _squeezed(body: bytes) -> bytes:

@@ -114,6 +114,12 @@ def _try(
     first = next((i for i, row in enumerate(rows) if not comments[i] and _is_data(row, numeric)), 0)
     needed = Counter(map(_filled, usual)).most_common(1)[0][0]
     above = [_header_cells(line, separator) for line in lines[:first]]
+    if separator == WHITESPACE:  # names with spaces in them may stand further apart
+        apart = (re.split(r"\s{2,}|\t", line.strip(" \t#%/")) for line in lines)
+        above = [
+            wide if len(wide) == width != len(row) else row
+            for row, wide in zip(above, apart, strict=False)
+        ]
     stamp = _stamp_index(usual[0]) if separator == WHITESPACE else None
     joined = numeric if stamp is None else numeric[:stamp] + numeric[stamp + 1 :]
 

@@ -1,9 +1,11 @@
 """What the strict and the forgiving reader share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import polars as pl
 
+from hal import InputError
 from host.formats._options import TableOptions
 from host.formats._parts.finding import Readable, one_part
 from host.formats._tables.cells import Cells
@@ -14,12 +16,29 @@ from host.formats._values.column import Column
 from host.formats._values.numbers import as_found
 from host.formats._write import without_guard
 
+MAX_HELD_CELLS = 500_000_000
+
 Stored = TextTable | FrameTable
 
 
 def open_stored(source: Readable, options: TableOptions) -> Stored:
     part = one_part(source)
     return open_frame(part) or open_text_table(part, options)
+
+
+def joined(batches: Iterable[Cells]) -> Cells:
+    """One or more batches as one."""
+    frames, numbers, count = [], [], 0
+    for cells, source in batches:
+        frames.append(pl.DataFrame({str(index): each for index, each in enumerate(cells)}))
+        numbers.append(source.numbers)
+        if (count := count + len(source.numbers) * len(cells)) > MAX_HELD_CELLS:
+            raise InputError(
+                f"{source.part}: has more than the {MAX_HELD_CELLS:,} cells that are held in "
+                "memory; split it"
+            )
+    whole = pl.concat(frames, how="vertical_relaxed")
+    return whole.get_columns(), replace(source, numbers=pl.concat(numbers))
 
 
 def as_columns(titles: Sequence[str], batch: Cells) -> list[Column]:

@@ -1,14 +1,12 @@
 """The reader for a table of which every row must be right."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import polars as pl
 
 from hal import InputError
 from host.formats._options import DEFAULTS, TableOptions
 from host.formats._parts.finding import Readable
-from host.formats._tables.cells import Cells
 from host.formats._tables.headings import (
     Heading,
     find,
@@ -17,14 +15,20 @@ from host.formats._tables.headings import (
     name_columns,
     plain_name,
 )
-from host.formats._tables.opening import Stored, absence, as_columns, open_stored, unmeasured
+from host.formats._tables.opening import (
+    Stored,
+    absence,
+    as_columns,
+    joined,
+    open_stored,
+    unmeasured,
+)
 from host.formats._values.counts import holds_numbers
 from host.formats._values.numbers import decimal_style, to_floats
 from host.formats._values.times import times_or_seconds
 from host.formats._values.units import usual_unit
 
 _TIME = "time"
-_MOST_CELLS = 500_000_000
 
 
 def table_columns(path: Readable, *, options: TableOptions = DEFAULTS) -> list[str]:
@@ -61,7 +65,8 @@ def read_table(
         raise InputError(absence(table, headings, absent, required))
     named = _find_all(table, headings, labels) | measured
 
-    cells, source = batch = _all_cells(table, measured, options)
+    floats = [] if options.decimal == "comma" else [i for i in measured if table.is_numeric(i)]
+    cells, source = batch = joined(table.batches(dict.fromkeys(floats, pl.Float64), measured, None))
     if source.numbers.is_empty() and not allow_empty:
         raise InputError(f"{table.part}: has no rows of data")
     columns = as_columns(table.titles, batch)
@@ -99,17 +104,3 @@ def read_table(
 def _find_all(table: Stored, headings: list[Heading], names: Sequence[str]) -> dict[int, str]:
     found = {name: find(table.part, headings, name) for name in names}
     return {index: name for name, index in found.items() if index is not None}
-
-
-def _all_cells(table: Stored, measured: Mapping[int, str], options: TableOptions) -> Cells:
-    floats = [] if options.decimal == "comma" else [i for i in measured if table.is_numeric(i)]
-    frames, numbers, count = [], [], 0
-    for cells, source in table.batches(dict.fromkeys(floats, pl.Float64), measured, None):
-        frames.append(pl.DataFrame({str(index): each for index, each in enumerate(cells)}))
-        numbers.append(source.numbers)
-        if (count := count + frames[-1].height * len(cells)) > _MOST_CELLS:
-            raise InputError(
-                f"{table.part}: has more than {_MOST_CELLS:,} cells, the limit; split it"
-            )
-    joined = pl.concat(frames, how="vertical_relaxed")
-    return joined.get_columns(), replace(source, numbers=pl.concat(numbers))

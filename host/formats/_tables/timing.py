@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 import polars as pl
 
@@ -20,17 +21,18 @@ from host.formats._values.counts import (
 )
 from host.formats._values.dates import OpenOrder, readings_of
 from host.formats._values.numbers import to_floats
-from host.formats._values.times import Clock, TimeReader
+from host.formats._values.times import LOST_HOURS, Clock, TimeReader
 from protocols.gps_time import WEEK
 
 _WORDS = r"time|timestamp|datetime|zeit|uhrzeit|heure|hora|ora|tijd|czas|tid|время|hhmmss|clock"
 _OTHER = r"(?!.*(diff|delta|zone|offset|base|lag|dead|cycle|error|age$|rise|sampling))"
 _TIME = re.compile(
     rf"{_OTHER}((.*_)?(gps|gnss|utc|unix|local|sys|system|pc)?({_WORDS})(_.*|utc|stamp)?"
-    r"|utc|gmt|unix|epoch|(gps|utc)_?(sec(ond)?s?|sod)|sod|tod|sec(ond)?s?_of_day|elapsed)"
+    r"|utc|gmt|unix|epoch|(gps|utc)_?(sec(ond)?s?|sod)|sod|tod|timeofday|hh:mm:ss.*|sec(ond)?s?_of_day|elapsed)"
 )
+_SPELLED_DATE = r"(dd[-/._]?mm|mm[-/._]?dd)[-/._]?(yy)?yy|(yy)?yy[-/._]?mm[-/._]?dd"
 _DATE = re.compile(
-    rf"{_OTHER}(.*_)?(gps|gnss|utc)?(date|datum|fecha|дата|yyyymmdd)(_.*|utc)?|day|data"
+    rf"{_OTHER}(.*_)?(gps|gnss|utc)?(date|datum|fecha|дата|yyyymmdd)(_.*|utc)?|day|data|{_SPELLED_DATE}"
 )
 _WEEK = re.compile(r"(gps|gnss)?_?(week|wn|wk)(_?(no|num|number))?")
 _OF_WEEK = re.compile(
@@ -46,6 +48,7 @@ _FIELDS = {
     "second": "seconds?|sec|ss",
 }
 _RANKS = {"utc": 0, "local": 1, "day": 2, "elapsed": 3, None: 4}
+_ORDERS: dict[str, Literal["dmy", "mdy", "ymd"]] = {"d": "dmy", "m": "mdy", "y": "ymd"}
 _TRIAL_ROWS = 2_000
 
 
@@ -63,6 +66,10 @@ class Timing:
             for key, names in _FIELDS.items()
             if (index := self._first(re.compile(names))) is not None
         }
+        for index, heading in enumerate(headings[1:], 1):  # MM is the month, and the minute
+            for before, key in (("year", "month"), ("hour", "minute")):
+                if heading.name == "mm" and self._fields.get(before) == index - 1:
+                    self._fields[key] = index
         self._candidates = self._all(_TIME)
         self._reader: TimeReader | None = None
         self._used: int | None = None
@@ -95,13 +102,16 @@ class Timing:
             return None
         self._used = choices[0]
         try:
-            return self._first_times(columns, style)
+            times = self._first_times(columns, style)
         except InputError as error:
             if self._needs_dates or self._options.zone or self._options.dates:
                 raise
             columns[0].source.remark(f"the times are not used: {_cause(error, columns[0])}")
             self._reader = None
             return None
+        if self._reader and self._reader.lost_hours:
+            columns[0].source.remark(LOST_HOURS)
+        return times
 
     def _first_times(self, columns: list[Column], style: str) -> pl.Series:
         self._reader = self._new_reader(self._used, self._options)
@@ -110,7 +120,7 @@ class Timing:
         except OpenOrder as error:
             if self._needs_dates:
                 raise
-            columns[0].source.remark(f"only the time of day is used: {_cause(error, columns[0])}")
+            columns[0].source.remark(error.as_note)
         self._reader = self._new_reader(self._used, self._options, ignore_dates=True)
         return self._times(self._reader, self._used, columns, style)
 
@@ -147,6 +157,9 @@ class Timing:
         unit = heading.unit or ("hhmmss" if "hhmmss" in heading.name else None)
         by_week = index is not None and index == self._of_week and self._week is not None
         utc = bool(re.search("utc|gmt|gps|gnss", heading.name))
+        titles = [heading.title, "" if self._date is None else self._headings[self._date].title]
+        if spelled := re.search(_SPELLED_DATE, " ".join(titles).lower()):
+            options = replace(options, dates=options.dates or _ORDERS[spelled[0][0]])
         return TimeReader(options, None if by_week else unit, utc=utc, ignore_dates=ignore_dates)
 
     def _times(

@@ -33,7 +33,7 @@ _RESPELLINGS = {
     r" ([0-9]{1,2}:[0-9:.]+(?: [A-Z]+)?) ([0-9]{4})$": " $2 $1",
 }
 NOT_A_TIME = "is not a time"
-_WRITE_IT = "write it like 2024-03-05T10:00:00.25Z, or as seconds"
+WRITE_IT = "write it like 2024-03-05T10:00:00.25Z, or as seconds"
 
 
 def split_stamps(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -75,7 +75,7 @@ def clock_ns(column: Column, clocks: pl.Series) -> tuple[pl.Series, pl.Series]:
     ahead_s = sign * (_whole(parts["zone_h"]) * 3600 + _whole(parts["zone_m"]) * 60)
     ahead_s = ahead_s.fill_null(parts["zone"].replace_strict(_ZONES, return_dtype=pl.Int64) * 3600)
     bad |= (parts["hour"].is_null() & clocks.is_not_null()) | (ahead_s.abs() > 14 * 3600)
-    return column.without(ns, bad, NOT_A_TIME, _WRITE_IT), ahead_s * NS
+    return column.without(ns, bad, NOT_A_TIME, WRITE_IT), ahead_s * NS
 
 
 def _whole(digits: pl.Series) -> pl.Series:

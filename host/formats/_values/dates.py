@@ -28,6 +28,11 @@ _SETTLE = "settle it with --read-as dates=dmy, dates=mdy or dates=ymd"
 class OpenOrder(InputError):
     """Dates can be read in two ways."""
 
+    def __init__(self, column: Column, date: str, doubt: str) -> None:
+        cause = f"{date!r} could {doubt}; {_SETTLE}"
+        super().__init__(f"{column.place}: {cause}")
+        self.as_note = f"only the time of day is used: {cause}"
+
 
 class Calendar:
     """Reads one table's dates. The order of day, month and year, once found, holds."""
@@ -84,11 +89,7 @@ class Calendar:
             what = (
                 "start or end with the year" if "ymd" in best else "have the day or the month first"
             )
-            try:
-                doubtful = column.cells.cast(pl.String).is_in(list(options[best[0]]))
-                column.refuse(doubtful, f"could {what}; {_SETTLE}")
-            except InputError as error:
-                raise OpenOrder(str(error)) from None
+            raise OpenOrder(column, min(options[best[0]]), what)
         self._order = best[0]
         return best[0]
 

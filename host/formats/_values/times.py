@@ -13,6 +13,7 @@ from host.formats._values.clocks import (
     NOT_A_TIME,
     NS,
     UTC_TIMES,
+    WRITE_IT,
     clock_ns,
     fixed_offset_ns,
     lacks_hours,
@@ -39,6 +40,10 @@ Clock = Literal["utc", "local", "day", "elapsed"]
 """What times mean. `utc`: date and zone are known. `local`: dated, in a zone that the file does not
 state. `day`: the time of day, on a date that is not known. `elapsed`: only their differences."""
 
+LOST_HOURS = (
+    "the times have lost their hour, as when a spreadsheet saves them, so the hour is unknown and "
+    "only their differences are used"
+)
 _FORMAT = re.compile(r"local.*|lt|iso[ -]?8601|[ymdhsft\-/:. ]+z?")
 _DOTTED_CLOCK = r"^([0-9]{1,2})[.h-]([0-9]{2})[.m-]([0-9]{2}([.,][0-9]+)?)s?$"
 
@@ -56,6 +61,7 @@ class TimeReader:
     ) -> None:
         """`unit` is that in the column's heading; `utc` says that its name states the zone."""
         self.clock: Clock | None = None
+        self.lost_hours = False
         self._options, self._unit = options, unit
         self._stated_zone = "utc" if utc else None
         self._calendar = Calendar(options)
@@ -93,10 +99,7 @@ class TimeReader:
             cells = cells.str.replace(_DOTTED_CLOCK, "$1:$2:$3")
         dates, clocks = split_stamps(cells)
         if self.clock == "elapsed" or (self.clock is None and lacks_hours(clocks)):
-            column.source.remark(
-                "the times have lost their hour, as when a spreadsheet saves them, so the hour "
-                "is unknown and only their differences are used"
-            )
+            self.lost_hours = True
             return self._elapsed(self._counted_on(clock_ns(column, "00:" + clocks)[0], HOUR_NS))
         ns, ahead = clock_ns(column, clocks)
         if self._ignore_dates or self.clock == "day" or 2 * dates.count() <= cells.count():
@@ -124,7 +127,9 @@ class TimeReader:
             self.clock = "utc"
             return blanked(ns, ns == 0).cast(UTC_TIMES)
         # A logger's own seconds start near zero, and few surveys start at midnight.
-        by_clock = count in ("hhmmss", "day", "h") or bool(date or self._stated_zone)
+        by_clock = count in ("hhmmss", "day", "h") or bool(
+            date or self._stated_zone or self._options.date
+        )
         by_clock = by_clock or (in_seconds(pl.Series([1.0]), count)[0] == 1 and middle > HOUR_NS)
         if self.clock == "elapsed" or (
             self.clock is None and not (by_clock and middle < 2 * DAY_NS)
@@ -203,6 +208,7 @@ def times_or_seconds(
             return in_seconds(values, count or "s")
     reader = TimeReader(options, unit)
     times = reader.read(column, date, style)
+    column.refuse(times.is_not_null() & reader.lost_hours, f"has lost its hour; {WRITE_IT}")
     return times.cast(pl.Int64) / NS if reader.clock in ("day", "elapsed") else times
 
 
