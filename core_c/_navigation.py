@@ -29,7 +29,6 @@ class Protocol(IntEnum):
 
 
 FULL_RANK: int = lib.MAG_GNSS_FULL_RANK
-MOST_HELD: int = lib.MAG_GNSS_MOST_HELD
 _COORDINATES = {
     None: lib.MAG_GGA_UNSTATED,
     "degrees": lib.MAG_GGA_DEGREES,
@@ -67,6 +66,7 @@ def _dtype_of(struct: str) -> np.dtype[np.void]:
 _FRAME = _dtype_of("mag_nav_frame")
 _REPORT = _dtype_of("mag_gnss_report")
 _PLAIN_REPORT = np.dtype((np.void, _REPORT.itemsize))
+_NO_REPORTS = np.empty(0, _REPORT)
 
 
 def blank_reports(count: int) -> Records:
@@ -79,6 +79,11 @@ def blank_reports(count: int) -> Records:
 def joined(*parts: Records) -> Records:
     """Reports end to end; as plain bytes, because NumPy joins records one field at a time."""
     return np.concatenate([part.view(_PLAIN_REPORT) for part in parts]).view(_REPORT)
+
+
+def split(reports: Records, at: int) -> tuple[Records, Records]:
+    """The reports before `at`, and a copy of the rest that does not keep them alive."""
+    return reports[:at], joined(reports[at:]) if at < len(reports) else _NO_REPORTS
 
 
 class Frames:
@@ -218,6 +223,6 @@ class PositionChooser:
         if len(self.held):
             reports = joined(self.held, reports)
         given = ffi.from_buffer("mag_gnss_report[]", reports)
-        settled = lib.mag_gnss_choose(self._state, given, len(reports), last)
-        self.held = reports[settled:].copy()
-        return reports[:settled]
+        ready = lib.mag_gnss_choose(self._state, given, len(reports), last)
+        settled, self.held = split(reports, ready)
+        return settled

@@ -88,6 +88,7 @@ _DOUBTS = {
     ),
 }
 _FLAGS, _ALARMS, _NOTES = map(np.array, zip(*(_DOUBTS[doubt] for doubt in Doubt), strict=True))
+_IS_ALARM = _ALARMS != ""
 
 
 def state_of(quality: Any) -> Any:
@@ -128,8 +129,9 @@ class GnssDecoder(ScanningDecoder):
 
     def _blocks(self, reports: Records) -> Iterator[Block]:
         valid, messages = reports["valid"] == 1, reports["message"]
-        for doubt in dict.fromkeys(reports["doubt"][reports["doubt"] > 0].tolist()):
-            self.stats.note(str(_NOTES[doubt]))
+        if np.count_nonzero(doubts := reports["doubt"]):
+            for doubt in dict.fromkeys(doubts[doubts > 0].tolist()):
+                self.stats.note(str(_NOTES[doubt]))
         if len(positions := np.flatnonzero(reports["is_position"])):
             yield self._block("fix", reports.take(positions[valid[positions]]), _FIX_COLUMNS)
             yield from self._status(reports, positions)
@@ -150,7 +152,7 @@ class GnssDecoder(ScanningDecoder):
             "utc_ns": np.where(reports["time"] < 0, NO_TIME, reports["time"]),
             "offsets": reports["end"] - self._origin,
         }
-        if reports["doubt"].any():
+        if np.count_nonzero(reports["doubt"]):
             rows["flags"] = _FLAGS.take(reports["doubt"])
         return Block(kind, columns, units=_UNITS, timebase=None, **rows)
 
@@ -160,7 +162,7 @@ class GnssDecoder(ScanningDecoder):
         changed = quality != np.concatenate([[self._quality], quality[:-1]])
         self._quality = int(quality[-1])
         doubts = reports["doubt"][positions]
-        if (shown := changed | (quality == Quality.NONE) | (_FLAGS[doubts] == Flag.INVALID)).any():
+        if (shown := changed | (quality == 0) | _IS_ALARM[doubts]).any():
             rows, alarms = reports.take(positions[shown]), _ALARMS[doubts[shown]]
             rows["quality"] = quality[shown]
             quality = _column(rows, "quality")
@@ -181,6 +183,6 @@ def _column(reports: Records, name: str) -> NDArray[Any]:
     if name == "time_of_day":
         return np.where(reports[name] < 0, np.nan, reports[name] / SECOND)
     values = reports["quality" if name == "solution" else name]
-    if name in ("satellites", "solution") or (name == "quality" and (values < 0).any()):
+    if name in ("satellites", "solution") or (name == "quality" and np.count_nonzero(values < 0)):
         return np.where(values < 0, np.nan, values)
     return values.copy()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import date, timedelta
 
-from core_c._navigation import Records, blank_reports, joined
+from core_c._navigation import Records, blank_reports, joined, split
 from protocols import gps_time
 from protocols._gnss_reports import PULSES, Message
 from protocols.gps_time import DAY, ROLLOVER_DAYS, SECOND, WEEK, squeezed, wrapped
@@ -76,7 +76,7 @@ class Timekeeper:
 
     def stamp(self, reports: Records, *, last: bool = False) -> Records:
         """The reports, earlier ones included, whose time is now settled."""
-        rows = reports[_STATED].tolist()
+        rows = zip(*(reports[name].tolist() for name in _STATED), strict=True)
         if len(self.held):
             reports = joined(self.held, reports)
         for message, valid, day, of_day, week, of_week, confirmed in rows:
@@ -97,7 +97,7 @@ class Timekeeper:
 
     def _release(self, reports: Records) -> Records:
         ready = len(reports) if self._waiting is None else self._waiting
-        settled, self.held = reports[:ready], reports[ready:].copy()
+        settled, self.held = split(reports, ready)
         if ready:
             settled["time"], settled["time_of_day"] = zip(*self._times[:ready], strict=True)
             del self._times[:ready]

@@ -37,13 +37,17 @@ class _Latest:
         self._sources, self._is_source = frozenset(sources), among(*sources)
         self._targets, self._is_target = frozenset(targets), among(*targets)
         self._fields = fields
-        self._last = blank_reports(1)
+        self._last, self._has_begun = blank_reports(1), False
 
     def fill(self, reports: Records, present: set[int]) -> None:
-        if self._sources.isdisjoint(present) and self._last["message"][0] < 0:
+        has_sources, has_targets = (
+            not each.isdisjoint(present) for each in (self._sources, self._targets)
+        )
+        self._has_begun |= has_sources
+        if not has_sources and not (has_targets and self._has_begun):
             return
         is_source = self._is_source[reports["message"]]
-        if not self._targets.isdisjoint(present):
+        if has_targets:
             sources = joined(self._last, reports.compress(is_source))
             targets = np.flatnonzero(self._is_target[reports["message"]])
             latest = sources.take(np.cumsum(is_source)[targets])
@@ -51,8 +55,8 @@ class _Latest:
             recent = (latest["message"] >= 0) & (age <= 2 * _RECENT)
             for name in self._fields:
                 reports[name][targets[recent]] = latest[name][recent]
-        if len(last := np.flatnonzero(is_source)[-1:]):
-            self._last = reports.take(last)
+        if has_sources:
+            self._last = reports.take(is_source.nonzero()[0][-1:])
 
 
 class Completer:
@@ -72,6 +76,7 @@ class Completer:
             ["quality", "satellites", "pdop"],
         )
         self._doubt = _Latest(FULL_HEADINGS, BARE_HEADINGS, ["doubt"])
+        self._has_full_headings = False
 
     def complete(self, reports: Records, *, last: bool = False) -> Records:
         """The reports that are settled. Those that speak for the position have `is_position`."""
@@ -86,9 +91,11 @@ class Completer:
             reports["quality"][precise & (reports["quality"] < 0)] = Quality.STAND_ALONE
         if not present.isdisjoint(FULL_HEADINGS):
             _doubt_loose_headings(reports)
-        own = reports["doubt"].copy()
-        self._doubt.fill(reports, present)
-        np.copyto(reports["doubt"], own, where=own > 0)
+            self._has_full_headings = True
+        if self._has_full_headings:
+            own = reports["doubt"].copy()
+            self._doubt.fill(reports, present)
+            np.copyto(reports["doubt"], own, where=own > 0)
         return reports
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from core_c._navigation import MOST_HELD, Records, blank_reports, joined
+from core_c._navigation import Records, blank_reports, joined, split
 from protocols._gnss_reports import BARE_HEADINGS, DEPTHS, PULSES, Message
 from protocols.gps_time import MILLISECOND
 
@@ -11,7 +11,7 @@ Wait = Callable[[int, int], int | None]
 
 _NO_EPOCH = frozenset({*BARE_HEADINGS, *DEPTHS, *PULSES, Message.VTG})
 _WATCHED_CYCLES = 21
-_MOST_UNANSWERED = 50  # a compass that has the port to itself must not be kept waiting
+_MOST_UNTIMED = 100  # reports; a compass that has the port to itself must not be kept waiting
 _LEAST_PAUSE = 2 * MILLISECOND
 
 
@@ -40,7 +40,7 @@ class EpochOrder:
         self._sentence: tuple[int, int] | None = None
         self._following: tuple[int | None, bool] | None = None
         self._timed_end = 0
-        self._unanswered = 0
+        self._untimed = 0  # reports since then
         self._waiting: dict[int, int] = {}
         self.held = blank_reports(0)
 
@@ -61,14 +61,14 @@ class EpochOrder:
         if not self._began or not (self._unwatched or self._comes_first or len(self.held)):
             return reports
         done = len(self.held)
-        reports = joined(self.held, reports)
+        reports = joined(self.held, reports) if done else reports
         self._follow(reports, done)
         if last:
             self._waiting, self._sentence, self._following = {}, None, None
         ready = min(self._waiting.values(), default=len(reports))
         self._waiting = {message: index - ready for message, index in self._waiting.items()}
-        self.held = reports[ready:].copy()
-        return reports[:ready]
+        settled, self.held = split(reports, ready)
+        return settled
 
     @property
     def _comes_first(self) -> bool:
@@ -77,31 +77,37 @@ class EpochOrder:
         return self._votes > 0 if self._votes else bool(self._starts_with_it)
 
     def _follow(self, reports: Records, done: int) -> None:
-        times, times_of_day = reports["time"], reports["time_of_day"]
-        rows = reports[["message", "valid", "end", "time_of_day"]][done:].tolist()
-        for index, (message, valid, end, of_day) in enumerate(rows, done):
-            if self._waiting and index - min(self._waiting.values()) > MOST_HELD:
-                self._waiting = {}
+        messages, valid, ends, times, times_of_day = (
+            reports[name].tolist() for name in ("message", "valid", "end", "time", "time_of_day")
+        )
+        waiting, first = self._waiting, self._comes_first
+        for index, message in enumerate(messages[done:], done):
             if message in self._messages:
-                self._watch(end, of_day)
-                self._waiting.pop(message, None)
-                self._unanswered += 1
-                if self._comes_first:
+                if self._unwatched:
+                    self._watch(ends[index], times_of_day[index])
+                    first = self._comes_first
+                waiting.pop(message, None)
+                if first:
                     times[index] = times_of_day[index] = -1
-                    if self._unanswered <= _MOST_UNANSWERED:
-                        self._waiting[message] = index
-            elif valid and of_day >= 0 and message not in _NO_EPOCH:
-                for waiting in self._waiting.values():
-                    times[waiting], times_of_day[waiting] = times[index], of_day
-                self._waiting, self._unanswered = {}, 0
+                    waiting[message] = index
+            elif valid[index] and (of_day := times_of_day[index]) >= 0 and message not in _NO_EPOCH:
+                while waiting:
+                    _, sentence = waiting.popitem()
+                    times[sentence], times_of_day[sentence] = times[index], of_day
+                self._untimed, end = 0, ends[index]
                 if self._unwatched and self._sentence and not self._following:
                     sentence_end, before = self._sentence
                     self._following = self._wait(sentence_end, end), before != of_day
                 self._timed_end = end
+                continue
+            self._untimed += 1
+            if self._untimed > _MOST_UNTIMED:
+                waiting.clear()
+        reports["time"], reports["time_of_day"] = times, times_of_day
 
     def _watch(self, end: int, of_day: int) -> None:
         """Votes on the cycle that this sentence closes."""
-        if self._following and self._unwatched:
+        if self._following:
             (after, between_epochs), before = self._following, self._wait(self._timed_end, end)
             self._unwatched -= 1
             if after is None or before is None:

@@ -20,14 +20,14 @@ from protocols._gnss_reports import (
 from protocols.gps_time import DAY, GPS_EPOCH, MILLISECOND, SECOND, WEEK
 
 _WORST_POSITION = 1000.0  # m; without a fix the stated accuracy is kilometres
+# By carrier solution, and whether differential.
+_BY_CODE = [Quality.STAND_ALONE, Quality.DIFFERENTIAL]
+_QUALITIES = np.array([_BY_CODE, 2 * [Quality.RTK_FLOAT], 2 * [Quality.RTK_FIXED], _BY_CODE])
 _EXTRAPOLATED = 0b11000000  # NAV-RELPOSNED: the other antenna's position or observations
 
 
 def _quality(carrier: Any, differential: Any) -> Any:
-    by_code = np.where(differential, Quality.DIFFERENTIAL, Quality.STAND_ALONE)
-    return np.where(
-        carrier == 2, Quality.RTK_FIXED, np.where(carrier == 1, Quality.RTK_FLOAT, by_code)
-    )
+    return _QUALITIES[carrier, differential >> 1]
 
 
 def _read_time(source: Records, reports: Records) -> None:
@@ -48,8 +48,8 @@ def _read_place(source: Records, reports: Records) -> None:
 def _read_fix(source: Records, reports: Records, carrier: Any, placed: Any) -> None:
     kind, flags = source["fix_type"], source["flags"]
     quality = _quality(carrier, flags & 2)
-    quality[kind == 1] = Quality.DEAD_RECKONING
-    quality[kind == 5] = Quality.FIXED_POSITION
+    quality[kind == 1] = Quality.DEAD_RECKONING.value
+    quality[kind == 5] = Quality.FIXED_POSITION.value
     reports["valid"] = (flags & 1 == 1) & (kind >= 1) & (kind <= 5) & placed
     reports["quality"] = quality * reports["valid"]
 

@@ -112,7 +112,8 @@ class Parser:
         if self.scanner.lacks_checksums:
             self._note(
                 "NMEA sentences without checksums were not read, as damage cannot be seen in "
-                "them; the setting checksums = false reads them"
+                "them; to read them, set checksums = false in the rig file, or give "
+                "`--set checksums=false`"
             )
         replies = list(self._replies(frames, self.scanner.skipped_bytes > skipped))
         return Parsed(frames, reports, replies)

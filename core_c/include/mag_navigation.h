@@ -119,9 +119,8 @@ size_t mag_nmea_read(const uint8_t *data, const mag_nav_frame *frames, size_t n,
 /* A receiver may state an epoch's position in several messages. Each of full rank is taken; of
  * the others the fullest stands in, where its epoch has none of full rank. */
 #define MAG_GNSS_FULL_RANK 100
-#define MAG_GNSS_MOST_HELD 100 /* reports; far more than any receiver sends for one solution */
-#define MAG_GNSS_LENDS 1       /* it states the fix's status, by GPS time of week */
-#define MAG_GNSS_BORROWS 2     /* it has a position and no status */
+#define MAG_GNSS_LENDS 1   /* it states the fix's status, by GPS time of week */
+#define MAG_GNSS_BORROWS 2 /* it has a position and no status */
 
 /* Zero it, then set `ranks` and `roles`, by message. */
 typedef struct {

@@ -7,6 +7,7 @@
 #define SAME_EPOCH (SECOND / 100 - SECOND / 2000) /* sentences round one time differently */
 #define RECENT (3 * SECOND / 2)
 #define MOST_LATE (5 * SECOND)
+#define MOST_HELD 100 /* reports; far more than any receiver sends for one solution */
 
 enum { DIFFERENTIAL = 2, RTK_FIXED = 4, RTK_FLOAT = 5 };
 
@@ -87,7 +88,7 @@ size_t mag_gnss_choose(mag_gnss_chooser *chooser, mag_gnss_report *reports, size
     mag_gnss_report *waiting = chooser->held ? reports : NULL;
     for (size_t i = chooser->held; i < n; i++) {
         mag_gnss_report *report = &reports[i];
-        if (waiting && report - waiting > MAG_GNSS_MOST_HELD) waiting = NULL;
+        if (waiting && report - waiting > MOST_HELD) waiting = NULL;
         if (chooser->roles[report->message] == MAG_GNSS_LENDS)
             note_status(chooser, report, waiting);
         const int rank = chooser->ranks[report->message];

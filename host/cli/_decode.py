@@ -12,9 +12,11 @@ from host.cli._rig_options import DeviceName
 from host.cli._source_options import (
     CaptureRig,
     DriverName,
+    DriverSettings,
     OneFile,
     SourceFile,
     capture_device,
+    driver_settings,
 )
 from host.cli._table_options import ReadAs, table_options
 
@@ -44,6 +46,7 @@ def decode(
     one_file: OneFile = False,
     read_as: ReadAs = None,
     force: Force = False,
+    settings: DriverSettings = None,
 ) -> None:
     """Turn a recording, a raw capture or a vendor's log into a table (CSV or Parquet)."""
     check_output(output, force=force, inputs=[file])
@@ -52,7 +55,7 @@ def decode(
     if raw is not None or kind is None:
         raise InputError("give either --kind (fix, heading, attitude, vector, scalar) or --raw")
 
-    from host.decoding import SampleTable, open_source
+    from host.decoding import SampleTable, change_settings, open_source
     from host.formats import write_table
 
     with progress() as report:
@@ -63,10 +66,12 @@ def decode(
             follow=not one_file,
             options=table_options(None, read_as),
         )
+        if settings:
+            source = change_settings(source, device, driver_settings(settings))
         table = SampleTable(source, kind.lower(), device, keep_unusable=keep_unusable)
         report("Writing", 0.5)
         write_table(table, output)
-    for message in (*source.damage, *source.notes):
+    for message in (*source.damage, *source.notes, *table.reasons):
         warn(message)
     for name in table.devices:
         if (stats := source.stats(name)) and (stats.bad_frames or stats.lost):

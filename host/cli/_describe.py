@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hal import NO_TIME, Flag, InputError
-from host.decoding import LogSource, RecordingSource, Source
+from host.decoding import LogSource, RecordingSource, Source, why_no_samples
 from host.formats import TableOptions, table_columns
 from host.recording import Recording
 
@@ -67,6 +68,15 @@ def _recording(recording: Recording) -> dict[str, Any]:
     }
 
 
+def _absences(source: Source, devices: dict[str, Any]) -> Iterator[str]:
+    """Why a device gave nothing, or a receiver neither a position nor a heading."""
+    for name, driver in source.devices.items():
+        held, kind = devices[name]["kinds"], "fix" if driver == "gnss" else "sample"
+        gave = held.keys() & {"fix", "heading", "depth"} if driver == "gnss" else held
+        if not gave and driver != "raw" and (stats := source.stats(name)):
+            yield f"{name} gave no {kind}: {why_no_samples(driver, stats, held, kind)}"
+
+
 def describe(source: Source) -> dict[str, Any]:
     """Devices, spans, counts, gaps and damage."""
     facts: dict[str, Any] = {"file": str(source.path), "format": source.format}
@@ -75,7 +85,8 @@ def describe(source: Source) -> dict[str, Any]:
         facts |= _recording(source.recording)
     elif isinstance(source, LogSource):
         facts["metadata"] = dict(source.log.metadata)
-    return facts | {"damage": source.damage, "notes": source.notes}
+    notes = [*source.notes, *_absences(source, facts["devices"])]
+    return facts | {"damage": source.damage, "notes": notes}
 
 
 def describe_table(path: Path, options: TableOptions) -> dict[str, Any]:

@@ -12,9 +12,11 @@ from host.cli._rig_options import DeviceName
 from host.cli._source_options import (
     CaptureRig,
     DriverName,
+    DriverSettings,
     OneFile,
     SourceFile,
     capture_device,
+    driver_settings,
 )
 from host.cli._table_options import ReadAs, table_options
 
@@ -40,13 +42,16 @@ def info(
     rig: CaptureRig = None,
     one_file: OneFile = False,
     read_as: ReadAs = None,
+    settings: DriverSettings = None,
 ) -> None:
     """Describe a file: its devices, spans, counts, gaps and damage."""
     from host.cli._describe import describe, describe_table
-    from host.decoding import find_source
+    from host.decoding import change_settings, find_source
 
     options = table_options(None, read_as)
     source = find_source(file, capture_device(driver, rig, device), not one_file, options)
+    if source and settings:
+        source = change_settings(source, device, driver_settings(settings))
     facts = describe(source) if source else describe_table(file, options)
     print(json.dumps(facts, indent=2) if as_json else "\n".join(map(printable, _lines(facts))))
 

@@ -1,7 +1,8 @@
 """The options of the commands that open a recording, a vendor's log or a raw capture."""
 
+import tomllib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,6 +20,14 @@ CaptureRig = Annotated[
     str | None,
     typer.Option("--rig", metavar="RIG", help="Decode a raw capture as this rig's device does."),
 ]
+DriverSettings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Decode with this setting of the driver, such as checksums=false. May be repeated.",
+    ),
+]
 OneFile = Annotated[
     bool, typer.Option("--one-file", help="Leave out the files that a recording was rotated into.")
 ]
@@ -34,3 +43,17 @@ def capture_device(driver: str | None, rig: str | None, name: str | None) -> Dev
     if name not in devices and (name or len(devices) > 1):
         raise InputError(f"{rig}: choose a device with --device: {', '.join(devices)}")
     return devices[name or next(iter(devices))]
+
+
+def driver_settings(items: list[str]) -> dict[str, Any]:
+    """The values of `--set`, read as in a rig file. Words need no quotes."""
+    settings = {}
+    for item in items:
+        key, _, value = (part.strip() for part in item.partition("="))
+        if not key or not value:
+            raise InputError(f"--set {item}: give KEY=VALUE, as in --set checksums=false")
+        try:
+            settings[key] = tomllib.loads(f"value = {value}")["value"]
+        except (ValueError, RecursionError):
+            settings[key] = value
+    return settings

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from core_c._navigation import Protocol, Scanner
 from drivers import driver_names, find_driver
 from hal import Device, InputError
 
@@ -16,6 +17,15 @@ class Match:
     share: float
     """Of the bytes, that which lies in valid frames."""
     samples: int
+
+
+def has_bare_sentences(data: bytes, least_share: float) -> bool:
+    """Whether these are NMEA sentences without checksums, which no driver takes by default."""
+    scanner = Scanner(Protocol.NMEA)
+    scanner.feed(data, last=True)
+    frames = Scanner(Protocol.NMEA, Protocol.NMEA_BARE).feed(data, last=True)
+    size = sum(len(line) for _, line in frames.each(Protocol.NMEA_BARE))
+    return scanner.lacks_checksums and size >= least_share * len(data)
 
 
 def best_match(data: bytes, least_share: float) -> Match | None:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from drivers import find_driver
 from hal import Block, DecoderStats, Device, InputError
-from host.decoding._recognise import best_match
+from host.decoding._recognise import best_match, has_bare_sentences
 from host.formats import Log, TableOptions, read_log
 from host.recording import Recording, is_recording, open_recording
 
@@ -16,6 +18,7 @@ _PIECE_BYTES = 1 << 20
 _SAMPLED_BYTES = 1 << 16
 # A log may be mostly a terminal's chatter, but chance checksums never reach this share.
 _LEAST_SHARE = 0.02
+_LEAST_BARE_SHARE = 0.2
 
 
 class Source(ABC):
@@ -82,6 +85,7 @@ class LogSource(Source):
 class _CaptureSource(Source):
     def __init__(self, path: Path, device: Device) -> None:
         super().__init__(path, f"raw capture ({device.driver})", {device.name: device.driver})
+        self.device = device
         self._driver = find_driver(device.driver)
         self._settings = self._driver.check_settings(device, str(path))
         self._stats = DecoderStats()
@@ -112,9 +116,45 @@ def _recognised(path: Path) -> Device | None:
         # A capture may begin at the wrong baud rate, so look further in too.
         for start in dict.fromkeys([0, size // 2 if size > _SAMPLED_BYTES else 0]):
             file.seek(start)
-            if match := best_match(file.read(_SAMPLED_BYTES), _LEAST_SHARE):
+            if match := best_match(data := file.read(_SAMPLED_BYTES), _LEAST_SHARE):
                 return Device(name=match.driver, driver=match.driver)
+            if has_bare_sentences(data, _LEAST_BARE_SHARE):
+                return Device(name="gnss", driver="gnss")
     return None
+
+
+def _with_settings(device: Device, settings: Mapping[str, Any]) -> Device:
+    changed = device.model_copy(update={"settings": {**device.settings, **settings}})
+    find_driver(device.driver).check_settings(changed, "--set")
+    return changed
+
+
+def change_settings(source: Source, name: str | None, settings: Mapping[str, Any]) -> Source:
+    """A source that is yet to be read, decoded with other settings.
+
+    Without a device's `name` they go to each device whose driver has them all.
+    """
+    if isinstance(source, _CaptureSource):
+        return _CaptureSource(source.path, _with_settings(source.device, settings))
+    if not isinstance(source, RecordingSource):
+        raise InputError(f"{source.path}: is {source.format}, which no driver's settings apply to")
+    rig = source.recording.rig
+    changed = {
+        key: _with_settings(device, settings)
+        for key, device in rig.devices.items()
+        if key == name
+        or (
+            not name
+            and settings.keys() <= find_driver(device.driver).settings_type.model_fields.keys()
+        )
+    }
+    if not changed:
+        raise InputError(
+            f"{source.path}: no device {f'is named {name!r}' if name else 'has these settings'}; "
+            f"choose one with --device: {', '.join(rig.devices)}"
+        )
+    source.recording.rig = replace(rig, devices={**rig.devices, **changed})
+    return source
 
 
 def find_source(

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from hal import NO_TIME, Block, InputError
+from hal import NO_TIME, Block, InputError, quaternion_from_euler
+from host.decoding._explain import why_no_samples
 from host.decoding._source import RecordingSource, Source
 
 _READINGS = ("vector", "scalar")
@@ -20,10 +21,29 @@ _LEADING = {
 }
 
 
-def _templates(source: Source, device: str) -> dict[str, Block]:
+def _as_attitudes(headings: Block) -> Block:
+    """Those of a receiver's headings that come with roll and pitch. Their north is true."""
+    whole = headings.select(np.isfinite(headings["roll"] + headings["pitch"]))
+    turns = quaternion_from_euler(whole.stack("roll", "pitch", "heading"))
+    columns = dict(zip(_LEADING["attitude"], turns.T, strict=True))
+    columns |= {name: whole[name] for name in ("message", "roll", "pitch", "heading")}
+    times = {"time_ns": whole.time_ns, "time_error_s": whole.time_error_s}
+    return Block("attitude", columns).replace(flags=whole.flags, **times)
+
+
+def _blocks(source: Source, device: str, kind: str, *, all_kinds: bool) -> Iterator[Block]:
+    turned = kind == "attitude" and source.devices[device] == "gnss"
+    for block in source.blocks(device, None if all_kinds else "heading" if turned else kind):
+        if turned and block.kind == "heading" and len(attitudes := _as_attitudes(block)):
+            yield attitudes
+        if all_kinds or block.kind == kind:
+            yield block
+
+
+def _templates(source: Source, device: str, kind: str) -> dict[str, Block]:
     """For each kind, a block with every column and no rows."""
     found: dict[str, Block] = {}
-    for block in source.blocks(device):
+    for block in _blocks(source, device, kind, all_kinds=True):
         empty = block.select(np.empty(0, np.int64))
         known = found.get(block.kind)
         found[block.kind] = empty if known is None else Block.concatenate([known, empty])
@@ -45,11 +65,26 @@ class SampleTable:
         if device is not None and device not in source.devices:
             known = ", ".join(source.devices)
             raise InputError(f"{source.path}: has no device {device!r}; it has: {known}")
-        held = {name: _templates(source, name) for name in ([device] if device else source.devices)}
+        names = [device] if device else source.devices
+        held = {name: _templates(source, name, kind) for name in names}
         having = [name for name, kinds in held.items() if kind in kinds]
-        if not having and not self._could_give_kind(held):
+        # A receiver that never had a fix gives an empty table, not an error.
+        receivers = [n for n in held if source.devices[n] == "gnss" and kind in ("fix", "heading")]
+        self.reasons = [
+            f"{name} gave no {kind}: "
+            + why_no_samples(source.devices[name], stats, held[name], kind)
+            for name in receivers or [name for name in held if not held[name]]
+            if not having and (stats := source.stats(name))
+        ]
+        """Why the table is empty."""
+        if not having and not receivers:
             others = ", ".join(sorted({k for kinds in held.values() for k in kinds})) or "none"
-            raise InputError(f"{source.path}: holds no {kind} samples; its kinds are: {others}")
+            causes = [*source.notes, *self.reasons] if self.reasons else []
+            raise InputError(
+                "; ".join(
+                    [f"{source.path}: holds no {kind} samples; its kinds are: {others}", *causes]
+                )
+            )
         # An IMU's own compass and pass-through fixes do not belong among a survey's.
         self.devices = [name for name in having if "attitude" not in held[name]] or having
         self.left_out = [name for name in having if name not in self.devices]
@@ -65,14 +100,8 @@ class SampleTable:
     def __iter__(self) -> Iterator[pl.DataFrame]:
         yield self._frame("", self._template)
         for device in self.devices:
-            for block in self._source.blocks(device, self._kind):
+            for block in _blocks(self._source, device, self._kind, all_kinds=False):
                 yield self._frame(device, Block.concatenate([self._template, block]))
-
-    def _could_give_kind(self, held: dict[str, dict[str, Block]]) -> bool:
-        """A receiver that never had a fix gives an empty table, not an error."""
-        return self._kind in ("fix", "heading") and any(
-            self._source.devices[name] == "gnss" for name in held
-        )
 
     def _frame(self, device: str, block: Block) -> pl.DataFrame:
         usable = block.usable

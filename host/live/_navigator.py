@@ -44,8 +44,11 @@ class _Receiver:
         self._knot: complex | None = None
         self._ahead = 1 + 0j
 
-    def add(self, fixes: Block, crs: str, now_ns: int) -> None:
-        north, east = project(fixes["latitude"], fixes["longitude"], crs)
+    def add(self, fixes: Block, crs: str | None, now_ns: int) -> None:
+        if crs:
+            north, east = project(fixes["latitude"], fixes["longitude"], crs)
+        else:
+            north, east = fixes["northing"], fixes["easting"]
         courses = []
         for point in (north + 1j * east).tolist():
             if self._knot is None or math.isnan(self._knot.real):
@@ -82,10 +85,12 @@ class Navigator:
         device = self._rovers.get(name)
         if device is None or block.kind not in ("fix", "velocity", "heading", "attitude"):
             return
+        if block.kind in ("fix", "heading") and len(block) > 1 and "message" in block:
+            block = one_per_epoch(block)
         if not len(block := block.select(block.usable & (block.time_ns > 0))):
             return
         if block.kind == "fix":
-            self._add_fixes(device, one_per_epoch(block), now_ns)
+            self._add_fixes(device, block, now_ns)
         elif block.kind == "velocity" and "speed" in block:
             self._receivers[name].speed.add(block.time_ns, block.stack("speed"), now_ns)
         elif block.kind == "heading":
@@ -97,11 +102,15 @@ class Navigator:
             self._imus[name].add(block.time_ns, euler_from_quaternion(turns), now_ns)
 
     def _add_fixes(self, device: Device, fixes: Block, now_ns: int) -> None:
-        if self.placement is None:
+        on_grid = "northing" in fixes
+        if self.placement is None and on_grid:
+            self.placement = Placement(fixes["northing"][-1:], fixes["easting"][-1:])
+        elif self.placement is None:
             last = fixes["latitude"][-1:], fixes["longitude"][-1:]
             self.placement = place_degrees(*last, None, int(fixes.time_ns[-1]), device.name)
-        assert self.placement.crs
-        self._receivers[device.name].add(fixes, self.placement.crs, now_ns)
+        # Nothing ties a total station's grid to degrees, so the first to come keeps the map.
+        if on_grid == (self.placement.crs is None):
+            self._receivers[device.name].add(fixes, self.placement.crs, now_ns)
 
     def update(self, now_ns: int) -> None:
         # The fixes that an IMU passes on are coarser than a receiver's own.
@@ -116,15 +125,15 @@ class Navigator:
         self.navigation = self.position = None
 
     def _navigation(self, device: Device, receiver: _Receiver, now_ns: int) -> Navigation:
-        assert self.placement and self.placement.site
+        assert self.placement
         site, headings, tilt = self.placement.site, {}, None
-        if compass := self._first_fresh(self._compasses, now_ns):
+        if site and (compass := self._first_fresh(self._compasses, now_ns)):
             time_ns, angles = compass.rows
             headings["two antennas"] = directions(time_ns, angles[:, 0] - site.convergence)
         if imu := self._first_fresh(self._imus, now_ns):
             time_ns, angles = imu.rows
             tilt = Series.of(time_ns, angles[:, :2])
-            if not compass:
+            if site:
                 headings["IMU"] = directions(time_ns, angles[:, 2] + site.field_direction[1])
         headings["course"] = receiver.course.series()
         antenna = receiver.track.series()
