@@ -103,10 +103,10 @@ def chart(
     across = _Axis([each.x for each in series], _LEFT, right, log)
     up = _Axis([each.y for each in series], floor, _TOP, log)
     parts = [_text(_LEFT, 14, title, "start", 'font-weight="600"')]
-    for place, label in across.ticks(70):
+    for place, label in across.ticks(min(70, width / 6)):
         parts.append(f'<path d="M{place:.1f} {_TOP}V{floor}" stroke="#e3e7eb"/>')
         parts.append(_text(place, floor + 14, label))
-    for place, label in up.ticks(32):
+    for place, label in up.ticks(28):
         parts.append(f'<path d="M{_LEFT} {place:.1f}H{right}" stroke="#e3e7eb"/>')
         parts.append(_text(_LEFT - 4, place + 4, label, "end"))
     parts.append(f'<path d="M{_LEFT} {_TOP}V{floor}H{right}" fill="none" stroke="#57606a"/>')

@@ -24,7 +24,7 @@ _CHART = (250, 190)
 
 def reach_of_view(row: Row, height: float = 0.5) -> float:
     """Half the width of ground that holds a target's anomaly."""
-    return float(np.clip(2.2 * (max(row.get("down") or 0.0, 0.0) + height), 1.5, 100.0))
+    return float(np.clip(2.2 * (max(row.get("down") or 0.0, 0.0) + height), 2.0, 100.0))
 
 
 def can_model(review: Review) -> bool:
@@ -35,10 +35,11 @@ def _readings(review: Review, row: Row) -> tuple[pl.DataFrame | None, float]:
     """Those that show a target, and how far they reach."""
     readings = review.result.readings if can_model(review) else None
     least = 6 * (review.result.cell or 0.0)
-    nearest = readings.nearest(row["north"], row["east"], max(least, 3.0)) if readings else None
+    nearest = readings.nearest(row["north"], row["east"], max(least, 5.0)) if readings else None
     if not (readings and nearest):
         return None, max(reach_of_view(row), least)
-    reach = max(reach_of_view(row, nearest["height"]), least)
+    aside = abs(place_of(nearest) - place_of(row))  # large for a source beyond the survey's edge
+    reach = max(reach_of_view(row, nearest["height"] + aside), least)
     near = readings.around(row["north"], row["east"], 1.2 * reach)
     near = near.filter(pl.col("flags") & _SPIKE == 0).drop_nulls(["value", "height"])
     return (near.gather_every(len(near) // _MOST_READINGS + 1) if len(near) > 3 else None), reach

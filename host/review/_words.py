@@ -35,15 +35,19 @@ def depth(row: Row) -> str:
     if (sigma := row.get("sigma_down")) is None:
         return f"{down:z.2f} m"
     low, high = _interval(down, sigma)
+    low, high = math.floor(100 * low) / 100, math.ceil(100 * high) / 100
     return f"{down:z.2f} m, likely between {low:z.2f} and {high:z.2f} m"
 
 
 def size(row: Row) -> str:
     if (moment := row.get("moment")) is not None:
-        text, ball = f"{digits(moment, 2)} A·m²", f"{_ball_cm(moment):.0f}"
-        if (sigma := _sigma_moment(row)) is not None:
+        sigma = _sigma_moment(row)
+        figures = 3 if sigma is not None and sigma < 0.05 * moment else 2
+        text, ball = f"{digits(moment, figures)} A·m²", f"{_ball_cm(moment):.0f}"
+        if sigma is not None:
             low, high = _interval(moment, sigma)
-            text += f", likely between {digits(low, 2)} and {digits(high, 2)}"
+            ends = digits(low, figures), digits(high, figures)
+            text += ", likely between {} and {}".format(*ends) if ends[0] != ends[1] else ""
             ball = " to ".join(dict.fromkeys(f"{_ball_cm(each):.0f}" for each in (low, high)))
         return f"{text}: as strong as a steel ball of {ball} cm"
     axes = [(row.get(f"beta{k}"), row.get(f"sigma_beta{k}")) for k in (1, 2, 3)]
@@ -63,7 +67,7 @@ def _position(row: Row) -> str:
         sigma for axis in ("north", "east") if (sigma := row.get(f"sigma_{axis}")) is not None
     ]
     return text + (
-        f", ± {max(_Z95 * max(sigmas), 0.01):.2f} m among the readings" if sigmas else ""
+        f", ± {max(_Z95 * max(sigmas), 0.01):.2f} m from the fit" if sigmas else ""
     )
 
 

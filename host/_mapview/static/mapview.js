@@ -93,8 +93,7 @@ class MapView {
     });
     this.cells = new Painted((...tile) => this.#drawCells(...tile), { density: 1 });
     this.map.createPane("marks").style.cssText = "z-index: 450; pointer-events: none";
-    const density = Math.min(Math.ceil(devicePixelRatio), 2);
-    this.marks = new Painted((...tile) => this.#drawMarks(...tile), { density, pane: "marks" });
+    this.marks = new Painted((...tile) => this.#drawMarks(...tile), { density: 2, pane: "marks" });
     this.tracks = L.polyline([], { color: "#1b1f24", weight: 0.8, opacity: 0.7, interactive: false });
     const icon = L.divIcon({ className: "chosen", iconSize: [34, 34] });
     this.ring = L.marker([0, 0], { icon, interactive: false, keyboard: false });
@@ -170,6 +169,7 @@ class MapView {
 
   #recolour() {
     if (!this.layer) return;
+    this.root.classList.toggle("grey", this.grey.checked);
     this.colours.show(this.layer.raster, this.look, this.layer.unit);
     this.cells.repaint();
   }
@@ -215,8 +215,8 @@ class MapView {
       if (!named) continue;
       pen.setLineDash([]);
       Object.assign(pen, { strokeStyle: "#fff", lineWidth: 3, fillStyle: MARKS[target.state ?? "open"] });
-      pen.strokeText(target.name, x + radius + 2, y - radius);
-      pen.fillText(target.name, x + radius + 2, y - radius);
+      pen.strokeText(target.name, x + radius + 5, y - radius - 2);
+      pen.fillText(target.name, x + radius + 5, y - radius - 2);
     }
   }
 
