@@ -32,7 +32,7 @@ _NOT_TEXT = {
     b"SQLite format 3": "a GeoPackage or another database; export the points as CSV",
     b"\0\0\x27\x0a\0\0": "a shapefile; export the points as CSV, with their coordinates",
 }
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]+")
 # Python's `surrogateescape` leaves each byte that is not UTF-8 as one of these.
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WESTERN_SIGNS = frozenset("°µ²³©®±·×§\xa0“”‘’–—€…")
@@ -66,10 +66,7 @@ def utf8_pieces(
     """The text in pieces of whole lines. Only the last may lack its line feed."""
     lines, rest = 0, b""
     for number, (data, is_last) in enumerate(_recoded(part, encoding, size or PIECE_BYTES)):
-        if (
-            not number
-            and len(_CONTROL.findall(head := data[:4096].rstrip(b"\0"))) > 4 + len(head) // 25
-        ):
+        if not number and _is_binary(data):
             raise InputError(f"{part}: is binary data, not text")
         data = rest + data
         end = len(data) if is_last else data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -2) + 1
@@ -82,6 +79,14 @@ def utf8_pieces(
         lines += count_of(b"\n", piece)
         if piece:
             yield piece
+
+
+def _is_binary(data: bytes) -> bool:
+    """By its start, or by more of it where a text heads binary records."""
+    start, more = data[:4096].rstrip(b"\0"), data[:65_536]
+    if sum(map(len, _CONTROL.findall(start))) > 4 + len(start) // 25:
+        return True
+    return len(_CONTROL.findall(more)) > 20 + len(more) // 200
 
 
 def count_of(mark: bytes, data: bytes) -> int:

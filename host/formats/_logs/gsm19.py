@@ -84,7 +84,7 @@ def _files(lines: Lines) -> list[_File]:
     for row, text in lines.rows.iter_rows():
         text = text.strip(' \t;,"\a')
         bare = text.lstrip("/ ")
-        if re.match(r"[-+*.\d]", text):
+        if re.match(r"[-+*.\d]", text) and "sensor" not in text:
             spaced = re.sub(r"(?<=\d),(?=\d)", ".", text) if re.search("[;\t]", text) else text
             cells = re.split(
                 r"\s*[;,]\s*|\s+", re.sub(r"(?<=\d) ([NSEW])(?=\s+\d{5})", r"\1", spaced)

@@ -213,7 +213,7 @@ def is_cut(body: bytes, separator: str, fewest_rows: int) -> bool:
     *earlier, last = body[-16_384:].decode(errors="replace").split("\n")
     ends = [
         re.search(r"(?<![0-9])([0-9]+)([.,][0-9]*|)$", line.rpartition(separator)[2])
-        for line in [*earlier[1:], last]
+        for line in [*filter(None, earlier[1:]), last]
     ]
     *usual, (digits, decimals) = ((len(end[1]), len(end[2])) if end else (0, 0) for end in ends)
     if len(usual) < max(fewest_rows, 1) or not digits:

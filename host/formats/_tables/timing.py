@@ -97,6 +97,8 @@ class Timing:
         self._settled = True
         choices = self._choices(columns)
         if len(choices) > 1:
+            # Between equals, a clock that is spelled out says more than a count.
+            choices.sort(key=lambda index: index is not None and holds_numbers(columns[index]))
             choices.sort(key=lambda index: _RANKS[self._trial(index, columns, style)])
         if not choices:
             return None

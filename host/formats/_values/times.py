@@ -122,20 +122,21 @@ class TimeReader:
         ns = count_ns(column, values, count)
         if count in ("serial", "yyyymmddhhmmss"):
             return self._dated(column, ns)
-        middle = ns.drop_nulls().head(1000).sort()[min(ns.count(), 1000) // 2 :].head(1).sum()
-        if count == "gps" or middle > UNIX_1980_TO_2100[0] * NS:
+        if count == "gps" or _middle(ns.filter(ns != 0).head(1000)) > UNIX_1980_TO_2100[0] * NS:
             self.clock = "utc"
             return blanked(ns, ns == 0).cast(UTC_TIMES)
-        # A logger's own seconds start near zero, and few surveys start at midnight.
-        by_clock = count in ("hhmmss", "day", "h") or bool(
-            date or self._stated_zone or self._options.date
-        )
-        by_clock = by_clock or (in_seconds(pl.Series([1.0]), count)[0] == 1 and middle > HOUR_NS)
-        if self.clock == "elapsed" or (
-            self.clock is None and not (by_clock and middle < 2 * DAY_NS)
-        ):
+        if self.clock == "elapsed" or (self.clock is None and not self._is_of_day(ns, date)):
             return self._elapsed(ns)
         return self._of_day(column, ns, date)
+
+    def _is_of_day(self, ns: pl.Series, date: Column | None) -> bool:
+        """A logger's own seconds start near zero, and few surveys start at midnight."""
+        if self._count in ("hhmmss", "day", "h"):
+            return True
+        start = _middle(ns.drop_nulls().head(5))
+        if date or self._stated_zone or self._options.date:
+            return 10 * NS < start < 2 * DAY_NS
+        return in_seconds(pl.Series([1.0]), self._count or "s")[0] == 1 and HOUR_NS < start < DAY_NS
 
     def _elapsed(self, ns: pl.Series) -> pl.Series:
         self.clock = "elapsed"
@@ -194,6 +195,10 @@ class TimeReader:
                 "give their zone, as in --read-as zone=+02:00"
             )
         return self._stated_zone or self._options.zone
+
+
+def _middle(ns: pl.Series) -> int:
+    return int(ns.sort()[len(ns) // 2]) if len(ns) else 0
 
 
 def times_or_seconds(
