@@ -20,6 +20,7 @@ _NINES = [round(10.0**n - less, 4) for n in range(3, 11) for less in (1, 0.1, 0.
 # Besides nines: Geoscan's, Bartington's, the observatories', and the ends of 16 and 32 bits.
 _DUMMIES = [*_NINES, 2047.5, *map(float, range(32_700, 32_706)), 88_888.0, 32_767.0, 32_768.0]
 _DUMMIES += [2.0**31 - 1, 2.0**31]
+_LONGEST_MISSING = 16
 _HUGE = 1e30
 _SETTLE = "settle it with --read-as decimal=point or decimal=comma"
 
@@ -35,6 +36,8 @@ def _fraction(style: str) -> str:
 
 def without_missing(cells: pl.Series) -> pl.Series:
     """Text cells with null for each spelling of "no value"."""
+    if (cells.str.len_chars() > _LONGEST_MISSING).all():
+        return cells
     spellings = "|".join(re.sub(r"([*?])", r"\\\1", each) for each in sorted(MISSING))
     return blanked(cells, cells.str.contains(rf"(?i)^({spellings}|\*+|{ERROR_CELL})$"))
 
@@ -128,19 +131,22 @@ def to_floats(column: Column, style: str) -> pl.Series:
 
 def without_dummies(column: Column, values: pl.Series) -> pl.Series:
     """Null for a number that programs write for "no value", if it lies apart from the others."""
-    size = values.abs()
-    suspects = size.is_in(_DUMMIES) | (size >= _HUGE)
-    if not suspects.any():
+    if not _is_suspect(pl.Series([values.min(), values.max()], dtype=pl.Float64)).any():
         return values
+    suspects = _is_suspect(values)
     others = values.filter(~suspects)
     if others.is_empty():
-        dummies = suspects & (size > 9000)
+        dummies = suspects & (values.abs() > 9000)
     else:
         low, high = others.to_numpy().min(), others.to_numpy().max()
         margin = max(0.1 * (high - low), 50.0)
         dummies = suspects & ~values.is_between(low - margin, high + margin)
     column.holding(values).count(dummies, "stands for no value")
     return blanked(values, dummies)
+
+
+def _is_suspect(values: pl.Series) -> pl.Series:
+    return values.abs().is_in(_DUMMIES) | (values.abs() >= _HUGE)
 
 
 def as_found(cells: pl.Series, style: str) -> pl.Series:
