@@ -12,12 +12,11 @@ from drivers.sim._navigation import records
 from protocols import nmea, novatel, ubx
 from protocols._frames import frame_dtype
 from protocols.gnss import Message, Quality
-from protocols.gps_time import DAY, SECOND, WEEK, gps_from_utc, leap_seconds
+from protocols.gps_time import DAY, MILLISECOND, SECOND, WEEK, gps_from_utc, leap_seconds
 
 _GEOID = 40.0  # m above the ellipsoid
 _SATELLITES = 18
 _KNOT = 1852 / 3600
-_MILLISECOND = SECOND // 1000
 _UBX_FLAGS = {
     Quality.NONE: 0,
     Quality.STAND_ALONE: 1,
@@ -63,7 +62,7 @@ class Epoch:
 
     @property
     def clock(self) -> str:
-        return nmea.clock(self.utc_ns % DAY // (10 * _MILLISECOND))
+        return nmea.clock(self.utc_ns % DAY // (10 * MILLISECOND))
 
     @property
     def moment(self) -> datetime:
@@ -76,7 +75,7 @@ class Epoch:
 
     @property
     def week_and_milliseconds(self) -> tuple[int, int]:
-        return divmod(gps_from_utc(self.utc_ns) // _MILLISECOND, WEEK // _MILLISECOND)
+        return divmod(gps_from_utc(self.utc_ns) // MILLISECOND, WEEK // MILLISECOND)
 
 
 def _gga(epoch: Epoch) -> bytes:
@@ -194,7 +193,7 @@ def _bestvel(epoch: Epoch) -> bytes:
 
 
 def _time(epoch: Epoch) -> bytes:
-    milliseconds = epoch.utc_ns % (60 * SECOND) // _MILLISECOND
+    milliseconds = epoch.utc_ns % (60 * SECOND) // MILLISECOND
     offset = {"utc_offset": -leap_seconds(epoch.utc_ns), "utc_status": 1}
     return _log(Message.TIME, epoch, **epoch.calendar, milliseconds=milliseconds, **offset)
 

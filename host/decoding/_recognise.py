@@ -41,7 +41,9 @@ def best_match(data: bytes, least_share: float) -> Match | None:
         decoder = driver.make_decoder(driver.check_settings(Device(driver=name)))
         samples = sum(map(len, decoder.feed(data) + decoder.flush()))
         share = 1 - decoder.stats.skipped_bytes / len(data)
-        if decoder.stats.frames and share >= least_share:
+        # Without checksums, a table's comment or row may pass for a frame among many that fail.
+        sound = name == "gnss" or decoder.stats.frames.total() > decoder.stats.bad_frames
+        if decoder.stats.frames and sound and share >= least_share:
             matches.append(Match(name, share, samples))
     # Instruments that pass a receiver's sentences through would otherwise tie with the receiver.
     return max(

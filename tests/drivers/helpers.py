@@ -1,9 +1,11 @@
 """Ways to run drivers and their decoders."""
 
 import asyncio
+import struct
 
 import numpy as np
 
+import core_c
 from drivers import find_driver
 from drivers.sim import Scene, Simulation, World, waypoints
 from hal import Block, Rig, Tap
@@ -35,6 +37,17 @@ def assert_same(ours, theirs):
 
 def times(block):
     return [str(time) for time in block.utc_ns.view("M8[ns]").astype("M8[ms]")]
+
+
+def sbf_block(number, body):
+    rest = struct.pack("<HH", number, len(body) + 8 + -len(body) % 4) + body + bytes(-len(body) % 4)
+    return b"$@" + struct.pack("<H", core_c.checksum("crc16_xmodem", rest)) + rest
+
+
+def unicore_log(identity, week, milliseconds, body, beidou=False):
+    fields = 90, identity, len(body), beidou, 160, week, milliseconds
+    start = b"\xaa\x44\xb5" + struct.pack("<BHHBBHI8x", *fields) + body
+    return start + struct.pack("<I", core_c.checksum("crc32_novatel", start))
 
 
 def turning_scene(**options):
