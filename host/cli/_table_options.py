@@ -1,10 +1,8 @@
 """The options of every command that reads a table."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-
-from hal import InputError
 
 if TYPE_CHECKING:
     from host.formats import TableOptions
@@ -28,18 +26,10 @@ ReadAs = Annotated[
         "May be repeated.",
     ),
 ]
-_KEYS = ("decimal", "dates", "zone", "date", "grid", "encoding")
 
 
 def table_options(columns: str | None, read_as: list[str] | None) -> "TableOptions":
     """Turns the values of `Columns` and `ReadAs` into the reader's options."""
-    from host.formats import TableOptions
+    from host import formats
 
-    settings: dict[str, Any] = {}
-    for item in ",".join(read_as).split(",") if read_as else []:
-        key, _, value = (part.strip() for part in item.partition("="))
-        key = key.lower()
-        if key not in _KEYS or not value:
-            raise InputError(f"--read-as {item}: give KEY=VALUE; the keys are {', '.join(_KEYS)}")
-        settings[key] = value if key == "zone" else value.lower()
-    return TableOptions(columns=columns, **settings)
+    return formats.table_options(columns, read_as)

@@ -2,7 +2,7 @@
 
 from host.formats._log import Log, read_log
 from host.formats._maps import write_geotiff, write_surfer_grid as write_surfer_grid
-from host.formats._options import TableOptions
+from host.formats._options import TableOptions, table_options as table_options
 from host.formats._parts.finding import find_parts as find_parts
 from host.formats._parts.part import Part as Part, frame_part as frame_part, printable as printable
 from host.formats._points import write_geojson as write_geojson, write_kml as write_kml

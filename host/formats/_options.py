@@ -3,8 +3,9 @@
 import codecs
 import datetime
 import re
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal
 
 from hal import InputError
 
@@ -46,6 +47,24 @@ class TableOptions:
                 raise InputError(
                     f"encoding={self.encoding}: is not a text encoding; try utf-8 or cp1252"
                 ) from None
+
+
+def table_options(
+    columns: str | None, read_as: str | Sequence[str] | Mapping[str, str] | None
+) -> TableOptions:
+    """From the values of `--columns` and `--read-as`."""
+    if isinstance(read_as, Mapping):
+        read_as = [f"{key}={value}" for key, value in read_as.items()]
+    text = read_as if isinstance(read_as, str) else ",".join(read_as or ())
+    keys = [each.name for each in fields(TableOptions) if each.name != "columns"]
+    settings: dict[str, Any] = {}
+    for item in text.split(",") if text else []:
+        key, _, value = (side.strip() for side in item.partition("="))
+        key = key.lower()
+        if key not in keys or not value:
+            raise InputError(f"--read-as {item}: give KEY=VALUE; the keys are {', '.join(keys)}")
+        settings[key] = value if key == "zone" else value.lower()
+    return TableOptions(columns=columns, **settings)
 
 
 def _year(date: str) -> int:
