@@ -46,13 +46,17 @@ SHOWN = """async (earlier) => {
 def write_large_result(folder: Path) -> None:
     """25 ha of dipoles and noise, with a reading at every cell of every other column."""
     rng, direction = np.random.default_rng(0), unit_vector(*DIRECTION)
-    places = np.column_stack([rng.uniform(5, SIDE * CELL - 5, (TARGETS, 2)), rng.uniform(0.1, 1, TARGETS)])
+    places = np.column_stack(
+        [rng.uniform(5, SIDE * CELL - 5, (TARGETS, 2)), rng.uniform(0.1, 1, TARGETS)]
+    )
     moments = np.outer(rng.lognormal(-2, 1, TARGETS), direction)
     north, east = CELL * np.mgrid[:SIDE, :SIDE]
     values = rng.normal(0, 0.3, north.shape)
     for place, moment in zip(places, moments, strict=True):
         near = tuple(slice(round(axis / CELL) - 19, round(axis / CELL) + 20) for axis in place[:2])
-        sensors = np.column_stack([north[near].ravel(), east[near].ravel(), np.full(39**2, -HEIGHT)])
+        sensors = np.column_stack(
+            [north[near].ravel(), east[near].ravel(), np.full(39**2, -HEIGHT)]
+        )
         seen = Observations.total_field(sensors, np.zeros(len(sensors)), direction)
         values[near] += seen.anomaly([place], [moment]).reshape(39, 39)
     write_geotiff(folder / "grid.tif", values, south=0, west=0, cell=CELL, unit="nT")
@@ -116,10 +120,20 @@ def large_result(page: Page, folder: Path) -> None:
 
     with contextlib.ExitStack() as stack:
         urls = []
-        report("Start the server", [timed(lambda: urls.append(stack.enter_context(served(folder))))])
-        report("Open the page at once, to the first target", [timed(lambda: (page.goto(urls[0]), shown()))], "target 3 s")
+        report(
+            "Start the server", [timed(lambda: urls.append(stack.enter_context(served(folder))))]
+        )
+        report(
+            "Open the page at once, to the first target",
+            [timed(lambda: (page.goto(urls[0]), shown()))],
+            "target 3 s",
+        )
         page.wait_for_timeout(3000)
-        for work, key, zoom in (("Next target", "j", "0"), ("Next, zoomed in", "j", "z"), ("Accept, save and next, zoomed in", "a", "z")):
+        for work, key, zoom in (
+            ("Next target", "j", "0"),
+            ("Next, zoomed in", "j", "z"),
+            ("Accept, save and next, zoomed in", "a", "z"),
+        ):
             page.keyboard.press(zoom)
             page.wait_for_timeout(1500)
             times = [timed(lambda key=key: (page.keyboard.press(key), shown())) for _ in range(20)]
@@ -130,7 +144,9 @@ def processing_again(page: Page, folder: Path, survey: Path, release: str | None
     def command(*program: str) -> None:
         words = [*program, "process", survey, "-o", folder, "--force", *BLOCK1_OPTIONS]
         clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-        subprocess.run(words, check=True, capture_output=True, env=clean if len(program) == 1 else None)
+        subprocess.run(
+            words, check=True, capture_output=True, env=clean if len(program) == 1 else None
+        )
 
     theirs = [timed(lambda: command(release)) for _ in range(3)] if release else []
     command(*COMMAND)
@@ -141,11 +157,20 @@ def processing_again(page: Page, folder: Path, survey: Path, release: str | None
         ours, box = [], page.locator(".ground").bounding_box()
         for turn in range(3):
             page.click("#mask-line")
-            page.mouse.click(box["x"] + box["width"] * (0.4 + 0.1 * turn), box["y"] + box["height"] / 2)
+            page.mouse.click(
+                box["x"] + box["width"] * (0.4 + 0.1 * turn), box["y"] + box["height"] / 2
+            )
             waiting = page.get_by_text("to be left out")
             waiting.wait_for()
             page.wait_for_timeout(3000)
-            ours.append(timed(lambda waiting=waiting: (page.keyboard.press("p"), waiting.wait_for(state="detached"))))
+            ours.append(
+                timed(
+                    lambda waiting=waiting: (
+                        page.keyboard.press("p"),
+                        waiting.wait_for(state="detached"),
+                    )
+                )
+            )
     report("Block1.stn again, the first time", ours[:1])
     report("Block1.stn again, to the new page", ours)
     if theirs:
@@ -161,7 +186,9 @@ def main() -> None:
     options = parser.parse_args()
     survey = Path(os.environ.get("MAGSTACK_TEST_DATA", "")) / BLOCK1
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-gpu"]
+        )
         page = browser.new_page(viewport={"width": 1366, "height": 768})
         page.set_default_timeout(300_000)
         if options.part != "again":

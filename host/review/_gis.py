@@ -103,7 +103,7 @@ def write_dxf(review: Review, path: Path) -> None:
 
 def _overlay(grid: Grid, crs: str) -> tuple[bytes, dict[str, float]]:
     """The map in even steps of latitude and longitude, which every reader of KML can place."""
-    from rasterio.transform import Affine, from_bounds
+    from rasterio.transform import Affine
     from rasterio.warp import Resampling, reproject
 
     half = grid.cell / 2
@@ -119,13 +119,14 @@ def _overlay(grid: Grid, crs: str) -> tuple[bytes, dict[str, float]]:
     }
     side = int(np.clip(2 * max(grid.values.shape), *_OVERLAY_SIDE))
     values = np.full((side, side), np.nan, np.float32)
+    across, up = np.ptp(longitudes) / side, np.ptp(latitudes) / side
     reproject(
         grid.values[::-1].astype(np.float32),
         values,
         src_transform=Affine(grid.cell, 0, west, 0, -grid.cell, grid.north[-1] + half),
         src_crs=crs,
         src_nodata=np.nan,
-        dst_transform=from_bounds(**box, width=side, height=side),
+        dst_transform=Affine(across, 0, box["west"], 0, -up, box["north"]),
         dst_crs=WGS84,
         dst_nodata=np.nan,
         resampling=Resampling.bilinear,

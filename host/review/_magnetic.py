@@ -35,9 +35,10 @@ def _readings(review: Review, row: Row) -> tuple[pl.DataFrame | None, float]:
     """Those that show a target, and how far they reach."""
     readings = review.result.readings if can_model(review) else None
     least = 6 * (review.result.cell or 0.0)
-    nearest = readings.nearest(row["north"], row["east"], max(least, 5.0)) if readings else None
-    if not (readings and nearest):
+    index = readings.nearest(row["north"], row["east"], max(least, 5.0)) if readings else None
+    if not readings or index is None:
         return None, max(reach_of_view(row), least)
+    nearest = readings.table.row(index, named=True)
     aside = abs(place_of(nearest) - place_of(row))  # large for a source beyond the survey's edge
     reach = max(reach_of_view(row, nearest["height"] + aside), least)
     near = readings.around(row["north"], row["east"], 1.2 * reach)

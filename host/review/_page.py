@@ -14,7 +14,7 @@ from host.review._decisions import Origin, Verdict
 from host.review._exports import EXPORTS
 from host.review._magnetic import can_model, fitted_source, magnetic_detail
 from host.review._masks import mask_outlines
-from host.review._readings import joined
+from host.review._readings import Readings, joined
 from host.review._result import Box
 from host.review._review import Entry, Review
 from host.review._tem import tem_detail
@@ -108,13 +108,13 @@ def cells(review: Review, name: str, box: Box) -> Json | None:
     return raster_json(shown.grid) if shown else None
 
 
-def tracks(review: Review) -> Json:
-    readings = review.result.readings
+def tracks(review: Review) -> Json | None:
+    return _tracks_json(review.result.readings)
+
+
+def _tracks_json(readings: Readings | None) -> Json | None:
     walked = readings.tracks(_TRACK_POINTS) if readings else ()
-    return {
-        "tracks": tracks_json(joined(points for _, points in walked)),
-        "masked": tracks_json(joined(points for _, points in mask_outlines(review))),
-    }
+    return tracks_json(joined(points for _, points in walked))
 
 
 def target(review: Review, name: str) -> Json:
@@ -130,10 +130,10 @@ def target(review: Review, name: str) -> Json:
 def reading(review: Review, north: float, east: float, reach: float) -> Json:
     """The reading nearest to a click, with its track. A recipe's times go to the microsecond."""
     readings = review.result.readings
-    if not readings or not (found := readings.nearest(north, east, reach)):
+    if not readings or (index := readings.nearest(north, east, reach)) is None:
         raise InputError("there is no reading near that place")
-    times = None
-    if (time_ns := found.get("time")) is not None:
+    found, times = readings.table.row(index, named=True), None
+    if readings.times is not None and (time_ns := readings.times.to_physical()[index]) is not None:
         epoch = datetime.fromtimestamp(0, UTC)
         times = [
             epoch + timedelta(microseconds=us) for us in (time_ns // 1000, -(-time_ns // 1000))
@@ -141,19 +141,13 @@ def reading(review: Review, north: float, east: float, reach: float) -> Json:
     return {name: found[name] for name in ("line", "north", "east")} | {"times": times}
 
 
-def proposed_tracks(review: Review) -> Json | None:
-    """The tracks that the masks which wait would leave out, apart from polygons."""
-    readings, mask = review.result.readings, review.stored.mask
-    covered = (
-        readings.covered(mask.get("lines", ()), mask.get("times", ()))
-        if readings and mask
-        else None
-    )
-    return (
-        tracks_json(joined(points for _, points in covered.tracks(_TRACK_POINTS)))
-        if covered
-        else None
-    )
+def masked(review: Review) -> Json:
+    """What the masks left out, and the tracks that those which wait would, apart from polygons."""
+    covered = None
+    if (mask := review.stored.mask) and (readings := review.result.readings):
+        covered = readings.covered(mask.get("lines", ()), mask.get("times", ()))
+    applied = tracks_json(joined(points for _, points in mask_outlines(review)))
+    return {"applied": applied, "proposed": _tracks_json(covered)}
 
 
 def obey(review: Review, processor: Processor, order: Order) -> Json:

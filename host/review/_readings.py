@@ -1,8 +1,8 @@
 """A result's readings, found by position."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,7 +14,6 @@ from host._arrays import Indices, Points
 
 _MASKED = 128  # among the flags of left_out.csv
 _TYPES: dict[str, type[pl.DataType]] = {
-    "line": pl.Categorical,
     "north": pl.Float64,
     "east": pl.Float64,
     "value": pl.Float64,
@@ -39,11 +38,20 @@ def _unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"{path}: is not as magstack wrote it: {str(error).splitlines()[0]}")
 
 
+def _times(rows: pl.LazyFrame) -> pl.Series:
+    times = rows.select("time").collect().to_series()
+    if times.dtype != pl.String:
+        return times
+    return times.str.to_datetime(
+        "%Y-%m-%dT%H:%M:%S%.fZ", time_unit="ns", time_zone="UTC", strict=False
+    )
+
+
 class Readings:
     """Rows stay in their order, in short runs whose bounding boxes are the index."""
 
-    def __init__(self, table: pl.DataFrame) -> None:
-        self.table = table
+    def __init__(self, table: pl.DataFrame, times: Callable[[], pl.Series | None]) -> None:
+        self.table, self._read_times = table, times
         self._places = table["north"].to_numpy(), table["east"].to_numpy()
         starts = np.arange(0, len(table), _RUN)
         self._boxes = [
@@ -58,33 +66,27 @@ class Readings:
             rows = (
                 pl.scan_parquet(path, glob=False)
                 if path.suffix == ".parquet"
-                else pl.scan_csv(path, infer_schema=False, glob=False)
+                else pl.scan_csv(path, infer_schema=False, schema_overrides=_TYPES, glob=False)
             )
-            schema = rows.collect_schema()
-            columns = [
-                pl.col(name).cast(_TYPES[name])
-                for name in schema
-                if name in _TYPES.keys() - {"line"}
-            ]
-            line = pl.col("line") if "line" in schema else pl.lit("")
-            columns.append(line.cast(pl.String).fill_null("").cast(pl.Categorical).alias("line"))
-            if "sensor" not in schema:
-                columns.append(pl.lit(1, pl.Int16).alias("sensor"))
-            if schema.get("time") == pl.String:
-                columns.append(
-                    pl.col("time").str.to_datetime(
-                        "%Y-%m-%dT%H:%M:%S%.fZ", time_unit="ns", time_zone="UTC", strict=False
-                    )
-                )
-            elif "time" in schema:
-                columns.append(pl.col("time"))
-            rows = rows.select(columns).drop_nulls(["north", "east"])
+            names = rows.collect_schema().names()
+            rows = rows.drop_nulls(["north", "east"])
             if masked:
                 rows = rows.filter(pl.col("flags") & _MASKED > 0)
-            table = rows.collect().rechunk()
+            line = pl.col("line").cast(pl.String).fill_null("") if "line" in names else pl.lit("")
+            table = rows.select(
+                *(pl.col(name).cast(kind) for name, kind in _TYPES.items() if name in names),
+                *([] if "sensor" in names else [pl.lit(1, pl.Int16).alias("sensor")]),
+                line=line.cast(pl.Categorical),
+            ).collect()
         except pl.exceptions.PolarsError as error:
             raise _unreadable(path, error) from None
-        return cls(table) if len(table) else None
+        times = partial(_times, rows) if "time" in names else lambda: None
+        return cls(table.rechunk(), times) if len(table) else None
+
+    @cached_property
+    def times(self) -> pl.Series | None:
+        """Only masks need them, and they take as long to read as all the rest."""
+        return self._read_times()
 
     def _within(self, north: float, east: float, reach: float) -> Indices:
         """In a square."""
@@ -99,24 +101,20 @@ class Readings:
     def around(self, north: float, east: float, reach: float) -> pl.DataFrame:
         return self.table[self._within(north, east, reach)]
 
-    def nearest(self, north: float, east: float, reach: float) -> dict[str, Any] | None:
-        near = self.around(north, east, reach)
-        if near.is_empty():
-            return None
-        distances = np.hypot(near["north"].to_numpy() - north, near["east"].to_numpy() - east)
-        row = near[int(distances.argmin())]
-        return (row.with_columns(pl.col("time").dt.epoch("ns")) if "time" in row else row).row(
-            0, named=True
-        )
+    def nearest(self, north: float, east: float, reach: float) -> int | None:
+        rows = self._within(north, east, reach)
+        distances = np.hypot(self._places[0][rows] - north, self._places[1][rows] - east)
+        return int(rows[distances.argmin()]) if len(rows) else None
 
     def covered(self, lines: Iterable[object], times: Iterable[Iterable[str]]) -> Self | None:
         """Those on some lines, or within some stretches of time."""
-        chosen = pl.col("line").cast(pl.String).is_in([str(line) for line in lines])
-        for start, end in times if "time" in self.table else ():
-            first, last = (datetime.fromisoformat(each).astimezone(UTC) for each in (start, end))
-            chosen |= pl.col("time").dt.cast_time_unit("us").is_between(first, last)
+        chosen = self.table["line"].cast(pl.String).is_in([str(line) for line in lines])
+        for stretch in times:
+            if self.times is not None:
+                start, end = (datetime.fromisoformat(each).astimezone(UTC) for each in stretch)
+                chosen |= self.times.dt.cast_time_unit("us").is_between(start, end)
         table = self.table.filter(chosen)
-        return type(self)(table) if len(table) else None
+        return type(self)(table, lambda: None) if len(table) else None
 
     @cached_property
     def _starts(self) -> Indices:

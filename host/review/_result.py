@@ -2,6 +2,7 @@
 
 import math
 import re
+import threading
 from functools import cached_property
 from html import unescape
 from pathlib import Path
@@ -44,6 +45,7 @@ class Result:
         self.layers = [name for name in RESULT_LAYERS if (folder / f"{name}.tif").is_file()]
         self.manifest = Manifest.load(folder) if (folder / MANIFEST).exists() else self._inferred()
         self.targets = _read_targets(folder / "targets.csv")
+        self._reading = threading.Lock()
 
     def _inferred(self) -> Manifest:
         """What a result without a manifest tells of itself, in its grid and its report."""
@@ -70,8 +72,13 @@ class Result:
     def rows(self) -> list[dict[str, Any]]:
         return self.targets.to_dicts()
 
-    @cached_property
+    @property
     def readings(self) -> Readings | None:
+        with self._reading:  # several requests want them at once, and they may be large
+            return self._readings
+
+    @cached_property
+    def _readings(self) -> Readings | None:
         for name in ("readings.csv", "readings.parquet", "path.csv"):
             if (self.folder / name).is_file():
                 return Readings.read(self.folder / name)

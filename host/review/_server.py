@@ -73,7 +73,7 @@ class _Routes:
             "progress": lambda request: self._job,
             "layer": layer,
             "tracks": lambda request: page.tracks(review),
-            "proposed": lambda request: page.proposed_tracks(review),
+            "masked": lambda request: page.masked(review),
             "target": self._target,
             "reading": reading,
         }
@@ -171,6 +171,12 @@ class _Routes:
         return await self._reply(lambda: _document(self._review.folder / "report.html"))
 
 
+def _read_ahead(review: Review) -> None:
+    """While the browser starts. A fault is told when the page asks for the readings."""
+    with contextlib.suppress(MagstackError, OSError):
+        _ = review.result.readings
+
+
 def _document(path: Path) -> web.Response:
     if path.is_symlink() or not path.is_file():
         return web.Response(text="There is no such page.", status=404)
@@ -191,6 +197,7 @@ async def review_page(
         async with serving(
             access, routes.table(), _STATIC, more=map_assets(), most_bytes=_MOST_BYTES
         ) as url:
+            threading.Thread(target=_read_ahead, args=[review], daemon=True).start()
             yield url
     finally:
         routes.stop()

@@ -66,9 +66,7 @@ def _position(row: Row) -> str:
     sigmas = [
         sigma for axis in ("north", "east") if (sigma := row.get(f"sigma_{axis}")) is not None
     ]
-    return text + (
-        f", ± {max(_Z95 * max(sigmas), 0.01):.2f} m from the fit" if sigmas else ""
-    )
+    return text + (f", ± {max(_Z95 * max(sigmas), 0.01):.2f} m from the fit" if sigmas else "")
 
 
 def facts(entry: Entry, unit: str) -> dict[str, str]:

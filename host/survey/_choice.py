@@ -95,7 +95,7 @@ def _opened(
     options: TableOptions,
     kept: dict[str, Survey] | None,
 ) -> Survey:
-    if kept is None:
+    if kept is None or not all(isinstance(each, Path) and each.is_file() for each in sources):
         return read()
 
     def key(survey: Survey) -> str:

@@ -7,7 +7,7 @@ const MARKS = {
   open: "#111", accepted: "#00752b", rejected: "#6e7781", added: "#7a1fc2", lost: "#c25400",
 };
 
-/** Tiles that `draw(pen, north, west, metresPerPixel)` paints, and paints again without a blink. */
+/** Tiles that `draw(canvas, north, west, metresPerPixel)` sizes and paints, again without a blink. */
 const Painted = L.GridLayer.extend({
   initialize(draw, options) {
     L.setOptions(this, { minZoom: -10, keepBuffer: 0, ...options });
@@ -16,17 +16,14 @@ const Painted = L.GridLayer.extend({
     this.on("tileunload", ({ tile }) => this.tiles.delete(tile));
   },
   createTile(coords) {
-    const side = TILE * this.options.density;
-    const tile = Object.assign(document.createElement("canvas"), { width: side, height: side });
+    const tile = document.createElement("canvas");
     this.tiles.set(tile, coords);
     this.paint(tile, coords);
     return tile;
   },
   paint(tile, { x, y, z }) {
-    const pen = tile.getContext("2d"), { density } = this.options, metres = 2 ** -z;
-    pen.setTransform(density, 0, 0, density, 0, 0);
-    pen.clearRect(0, 0, TILE, TILE);
-    this.draw(pen, -y * TILE * metres, x * TILE * metres, metres);
+    const metres = 2 ** -z;
+    this.draw(tile, -y * TILE * metres, x * TILE * metres, metres);
   },
   repaint() {
     this.frame ??= requestAnimationFrame(() => {
@@ -37,6 +34,10 @@ const Painted = L.GridLayer.extend({
 });
 
 function drawMark(pen, x, y, radius, state = "open") {
+  if (radius < 3) { // thousands are in view, and a dot is much quicker to draw
+    pen.fillStyle = MARKS[state];
+    return pen.fillRect(Math.round(x) - 1, Math.round(y) - 1, 2, 2);
+  }
   pen.beginPath();
   if (state === "rejected") {
     for (const side of [-0.7, 0.7]) {
@@ -63,6 +64,7 @@ class MapView {
 
   targets = [];
   #layers = [];
+  #loadTracks;
   #looks = new Map();
 
   constructor(root) {
@@ -91,9 +93,9 @@ class MapView {
       L.DomEvent.stop(event);
       this.showAll();
     });
-    this.cells = new Painted((...tile) => this.#drawCells(...tile), { density: 1 });
+    this.cells = new Painted((...tile) => this.#drawCells(...tile));
     this.map.createPane("marks").style.cssText = "z-index: 450; pointer-events: none";
-    this.marks = new Painted((...tile) => this.#drawMarks(...tile), { density: 2, pane: "marks" });
+    this.marks = new Painted((...tile) => this.#drawMarks(...tile), { pane: "marks" });
     this.tracks = L.polyline([], { color: "#1b1f24", weight: 0.8, opacity: 0.7, interactive: false });
     const icon = L.divIcon({ className: "chosen", iconSize: [34, 34] });
     this.ring = L.marker([0, 0], { icon, interactive: false, keyboard: false });
@@ -107,8 +109,9 @@ class MapView {
     new ResizeObserver(() => this.map.invalidateSize()).observe(root);
   }
 
-  /** Each layer is `layer_json`, or has a label and a `load()` that gives the rest. */
-  async show(layers, targets) {
+  /** Each layer is `layer_json`, or has a label and a `load()` that gives the rest.
+   *  `loadTracks()` gives `tracks_json`, and is called when they are first to be shown. */
+  async show(layers, targets, loadTracks) {
     const label = this.layer?.label;
     this.#layers = layers;
     this.tabs.replaceChildren();
@@ -118,7 +121,11 @@ class MapView {
       });
     });
     this.colours.root.hidden = this.grey.parentNode.hidden = !layers.length;
+    this.#loadTracks = loadTracks;
+    this.tracksShown.parentNode.hidden = !loadTracks;
+    this.tracksShown.checked ||= !layers.length;
     this.setTargets(targets);
+    await this.#showTracks();
     await this.showLayer(Math.max(layers.findIndex((layer) => layer.label === label), 0));
     if (!this.map.hasLayer(this.cells)) {
       this.showAll();
@@ -184,13 +191,16 @@ class MapView {
     }
   }
 
-  #drawCells(pen, north, west, metres) {
+  #drawCells(canvas, north, west, metres) {
     if (!this.layer) return;
-    const image = pen.createImageData(TILE, TILE);
-    const tile = [[north - TILE * metres, west], [north, west + TILE * metres]];
-    const rasters = this.fine?.bounds.contains(tile) ? [this.fine] : [this.layer.raster, this.fine];
-    for (const raster of rasters) raster?.paint(image, north, west, metres, this.look);
-    pen.putImageData(image, 0, 0);
+    // Where a cell spans many pixels, the browser's own smoothing does as well.
+    const side = (canvas.width = canvas.height = (this.fine ?? this.layer.raster).cell > 6 * metres ? TILE / 2 : TILE);
+    const image = new ImageData(side, side), span = TILE * metres;
+    const covered = this.fine?.bounds.contains([[north - span, west], [north, west + span]]);
+    for (const raster of covered ? [this.fine] : [this.layer.raster, this.fine]) {
+      raster?.paint(image, north, west, span / side, this.look);
+    }
+    canvas.getContext("2d").putImageData(image, 0, 0);
   }
 
   /** Each has a name, north and east, and perhaps a state among `MARKS`. */
@@ -203,14 +213,21 @@ class MapView {
     this.marks.repaint();
   }
 
-  #drawMarks(pen, north, west, metres) {
-    if (!this.targetsShown.checked) return;
+  #drawMarks(canvas, north, west, metres) {
     const apart = this.spacing / metres, radius = Math.min(Math.max(apart / 6, 1.5), 9);
     const named = apart > NAMED_APART_PX || metres < 0.01;
-    Object.assign(pen, { font: "600 12px system-ui, sans-serif", lineJoin: "round" });
-    for (const target of this.targets) {
+    const shown = (this.targetsShown.checked ? this.targets : []).filter((target) => {
       const x = (target.east - west) / metres, y = (north - target.north) / metres;
-      if (x < -(named ? 70 : 12) || x > TILE + 12 || y < -12 || y > TILE + 24) continue;
+      return x > -(named ? 70 : 12) && x < TILE + 12 && y > -12 && y < TILE + 24;
+    });
+    const density = devicePixelRatio > 1 || (named && this.map.getZoom() % 1) ? 2 : 1;
+    canvas.width = canvas.height = shown.length && TILE * density;
+    if (!shown.length) return;
+    const pen = canvas.getContext("2d");
+    pen.scale(density, density);
+    Object.assign(pen, { font: "600 12px system-ui, sans-serif", lineJoin: "round" });
+    for (const target of shown) {
+      const x = (target.east - west) / metres, y = (north - target.north) / metres;
       drawMark(pen, x, y, radius, target.state);
       if (!named) continue;
       pen.setLineDash([]);
@@ -230,14 +247,12 @@ class MapView {
     return lines.filter((line) => line.length);
   }
 
-  async setTracks(json) {
-    this.tracks.setLatLngs(await MapView.lines(json));
-    this.tracksShown.parentNode.hidden = !json;
-    this.tracksShown.checked ||= !this.#layers.length;
-    this.#showTracks();
-  }
-
-  #showTracks() {
+  async #showTracks() {
+    if (this.tracksShown.checked && this.#loadTracks) {
+      const load = this.#loadTracks;
+      this.#loadTracks = null;
+      this.tracks.setLatLngs(await MapView.lines(await load()));
+    }
     this.map[this.tracksShown.checked ? "addLayer" : "removeLayer"](this.tracks);
   }
 
@@ -288,8 +303,6 @@ addEventListener("DOMContentLoaded", async () => {
     const { scrollWheelZoom } = view.map;
     scrollWheelZoom.disable();
     view.map.on("focus click", () => scrollWheelZoom.enable()).on("blur", () => scrollWheelZoom.disable());
-    await view.show(layers, targets);
-    await view.setTracks(tracks);
-    view.showAll();
+    await view.show(layers, targets, tracks && (() => tracks));
   }
 });

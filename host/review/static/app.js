@@ -97,15 +97,11 @@ async function load() {
   write($("#show-help"), state.warnings.length ? `? · ⚠ ${state.warnings.length}` : "?");
   showTargets();
   const layers = state.layers.map((layer) => ({ ...layer, load: () => ask("layer", { name: layer.name }) }));
-  await view.show(layers, view.targets);
+  await view.show(layers, view.targets, () => ask("tracks"));
   const away = ({ north, east }) => Math.hypot(north - before.north, east - before.east);
   present(before
     ? state.targets.reduce((best, each) => (away(each) < away(best) ? each : best), state.targets[0])
     : state.targets.find(({ verdict }) => !verdict) ?? state.targets[0]);
-  ask("tracks").then(async ({ tracks, masked }) => {
-    await Promise.all([view.setTracks(tracks), masks.showApplied(masked)]);
-    if (!before && !layers.length) view.showAll();
-  }).catch(failed);
   await masks.show();
 }
 

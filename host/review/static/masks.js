@@ -92,10 +92,6 @@ export class Masks {
     await this.show();
   }
 
-  async showApplied(json) {
-    this.applied.setLatLngs(await MapView.lines(json));
-  }
-
   async show() {
     const wanted = this.#wanted, applied = table(state.applied), rows = [];
     for (const kind of KINDS) {
@@ -118,6 +114,8 @@ export class Masks {
       : "Masked readings are left out of the map and the search. Your decisions are kept."));
     $("#mask-note").className = state.obstacle || state.proposed ? "caution" : "";
     const rings = state.proposed ? wanted.polygons.map((ring) => [...ring, ring[0]].map(([x, y]) => [y, x])) : [];
-    this.waiting.setLatLngs([...(await MapView.lines(state.proposed && (await ask("proposed")))), ...rings]);
+    const tracks = await ask("masked");
+    this.applied.setLatLngs(await MapView.lines(tracks.applied));
+    this.waiting.setLatLngs([...(await MapView.lines(tracks.proposed)), ...rings]);
   }
 }

@@ -137,8 +137,12 @@ def test_block1_from_the_map_to_the_exports(page, magstack, shared, tmp_path):
         staked = {feature[key] for feature in ogrinfo(tmp_path / name)}
         assert by_status["accepted"]["target"] in staked
         assert by_status["rejected"]["target"] not in staked
-    assert {"accepted", "rejected", "masked"} < {f["layer"] for f in ogrinfo(tmp_path / "reviewed.kmz")}
-    assert {"ACCEPTED", "REJECTED", "MASKED"} < {f["Layer"] for f in ogrinfo(tmp_path / "reviewed.dxf")}
+    assert {"accepted", "rejected", "masked"} < {
+        f["layer"] for f in ogrinfo(tmp_path / "reviewed.kmz")
+    }
+    assert {"ACCEPTED", "REJECTED", "MASKED"} < {
+        f["Layer"] for f in ogrinfo(tmp_path / "reviewed.dxf")
+    }
 
 
 def test_the_report_is_one_file_with_a_map_that_zooms(page, result, tmp_path):
@@ -148,7 +152,9 @@ def test_the_report_is_one_file_with_a_map_that_zooms(page, result, tmp_path):
     expect(page.locator(".tabs [aria-pressed=true]")).to_have_text("Processed")
     page.locator(".mapview").scroll_into_view_if_needed()
     page.mouse.click(*pixel_of(page, SOURCES[1].imag, SOURCES[1].real))
-    expect(page.locator(".leaflet-tooltip")).to_contain_text(re.compile(r"0\.(4[89]|5[012]) m deep"))
+    expect(page.locator(".leaflet-tooltip")).to_contain_text(
+        re.compile(r"0\.(4[89]|5[012]) m deep")
+    )
     assert 60 < float(page.locator("output").inner_text().split()[4]) < 110
 
     highest = page.get_by_label("Highest colour")

@@ -49,7 +49,9 @@ def test_gdal_reads_each_export_at_the_right_place(magstack, result):
     assert "&lt;b&gt;" in read["reviewed.kmz"][kept.name]["description"]
 
     drawn = [f for f in ogrinfo(crew / "reviewed.dxf") if "AcDbPoint" in f["SubClasses"]]
-    np.testing.assert_allclose([f["xy"][0] for f in drawn], list(metres.values()), rtol=0, atol=1e-6)
+    np.testing.assert_allclose(
+        [f["xy"][0] for f in drawn], list(metres.values()), rtol=0, atol=1e-6
+    )
     assert [f["Layer"] for f in drawn[:2]] == ["ACCEPTED", "REJECTED"]
 
     assert pl.read_csv(crew / "reviewed.csv")["note"][0] == "'" + NOTE
@@ -59,7 +61,7 @@ def test_gdal_reads_each_export_at_the_right_place(magstack, result):
     sheet = (crew / "dig_sheet.html").read_text(encoding="utf-8")
     assert set(re.findall(r"<h3>(\w+)", sheet)) == to_dig
     assert sheet.count("<image ") == len(to_dig)
-    assert "a drain cover" in sheet and '&lt;b&gt;&quot;Søby' in sheet
+    assert "a drain cover" in sheet and "&lt;b&gt;&quot;Søby" in sheet
 
 
 def test_the_overlay_has_the_anomalies_where_they_lie(magstack, result):
@@ -67,7 +69,9 @@ def test_the_overlay_has_the_anomalies_where_they_lie(magstack, result):
     with zipfile.ZipFile(result / "export" / "reviewed.kmz") as archive:
         text = archive.read("doc.kml").decode()
         pixels = np.asarray(Image.open(io.BytesIO(archive.read("map.png"))))
-    edge = {n: float(re.search(f"{n}>([\\d.]+)", text)[1]) for n in ("north", "south", "east", "west")}
+    edge = {
+        n: float(re.search(f"{n}>([\\d.]+)", text)[1]) for n in ("north", "south", "east", "west")
+    }
 
     def shade(place):
         longitude, latitude = TO_DEGREES.transform(place.imag, place.real)

@@ -44,7 +44,10 @@ class Visitor:
 
 @contextlib.asynccontextmanager
 async def visiting(folder, *sources):
-    async with review_page(Review(folder), "0", sources) as url, aiohttp.ClientSession(url) as client:
+    async with (
+        review_page(Review(folder), "0", sources) as url,
+        aiohttp.ClientSession(url) as client,
+    ):
         visitor = Visitor(client)
         await visitor.reload()
         yield visitor
@@ -58,10 +61,16 @@ async def test_masks_go_into_the_recipe_and_the_command_repeats_the_result(magst
             for north in (1, 2)
         ]
         assert (first["line"], first["times"][0]) == ("L16", "2026-06-01T10:02:13Z")
-        square = [[CORNER[1] + x, CORNER[0] + y] for x, y in ((-1, 6.9), (0.2, 6.9), (0.2, 9), (-1, 9))]
-        mask = {"lines": ["L8"], "times": [[first["times"][0], last["times"][1]]], "polygons": [square]}
+        square = [
+            [CORNER[1] + x, CORNER[0] + y] for x, y in ((-1, 6.9), (0.2, 6.9), (0.2, 9), (-1, 9))
+        ]
+        mask = {
+            "lines": ["L8"],
+            "times": [[first["times"][0], last["times"][1]]],
+            "polygons": [square],
+        }
         assert (await visitor.order("mask", mask=mask))["proposed"]["lines"] == ["L8"]
-        assert (await visitor.ask("proposed"))["east"] == CORNER[1] + 4
+        assert (await visitor.ask("masked"))["proposed"]["east"] == CORNER[1] + 4
     async with visiting(result) as visitor:
         stale = visitor.state["revision"]
         assert (await visitor.process())["ok"]
@@ -148,7 +157,12 @@ async def test_only_the_page_and_the_results_own_files_are_served(result, monkey
         assert "no layer" in (await visitor.ask("layer", name="../result/grid"))["text"]
         assert "must be numbers" in (await visitor.ask("reading", north="nan"))["text"]
         assert (await get("/", headers={"Host": "other.invalid"})).status == 403
-        order = {"revision": visitor.state["revision"], "action": "decide", "name": "1", "note": "x"}
+        order = {
+            "revision": visitor.state["revision"],
+            "action": "decide",
+            "name": "1",
+            "note": "x",
+        }
         foreign = {"Origin": "http://other.invalid"}
         assert (await post("/api/v1/order", json=order, headers=foreign)).status == 403
         assert (await post("/api/v1/order", data=order)).status == 400
