@@ -14,6 +14,7 @@ from host.survey.correct._settings import (
     LagSettings,
     MainsSettings,
     MaskSettings,
+    RegionalSettings,
 )
 from host.survey.detect._settings import TargetSettings
 from host.survey.map._settings import GridSettings, TensorSettings
@@ -24,7 +25,7 @@ from host.survey.read._settings import (
     SiteSettings,
 )
 
-_VERSION = 1
+_VERSION = 2
 
 
 class OutputSettings(Settings):
@@ -33,7 +34,7 @@ class OutputSettings(Settings):
 
 
 class Recipe(Settings):
-    """The tables of a recipe file; docs/surveys.md describes each key."""
+    """The tables of a recipe file; docs/surveys.md and docs/levelling.md describe the keys."""
 
     version: int = Field(_VERSION, ge=1, le=_VERSION)
     instrument: InstrumentSettings = InstrumentSettings()
@@ -45,6 +46,7 @@ class Recipe(Settings):
     diurnal: DiurnalSettings = DiurnalSettings()
     lag: LagSettings = LagSettings()
     bias: BiasSettings = BiasSettings()
+    regional: RegionalSettings = RegionalSettings()
     grid: GridSettings = GridSettings()
     targets: TargetSettings = TargetSettings()
     tensor: TensorSettings = TensorSettings()
@@ -69,18 +71,18 @@ class Recipe(Settings):
 
     def changed(self, settings: Mapping[str, object], source: str = "recipe") -> Self:
         """A copy with other values for dotted keys, such as `grid.cell`. None changes nothing."""
-        values = self.model_dump()
+        values = self.model_dump(exclude_unset=True)
         for key, value in settings.items():
             if value is not None:
                 table, _, name = key.partition(".")
-                values[table][name] = value
+                values.setdefault(table, {})[name] = value
         return validate(type(self), values, source)
 
     def to_toml(self, chosen: Mapping[str, float] | None = None) -> str:
         """The recipe as a file. What was `chosen` for unset keys is shown in comments, so that
         the file suits another survey too."""
-        tables: dict[str, Any] = self.model_dump(mode="json")
-        rows = [f"version = {tables.pop('version')}"]
+        tables: dict[str, Any] = self.model_dump(mode="json", exclude={"version"})
+        rows = [f"version = {_VERSION}"]
         for table, values in tables.items():
             rows += ["", f"[{table}]"]
             for name, value in values.items():

@@ -61,6 +61,11 @@ def despike(
         return values, np.zeros(len(values), bool)
     smooth = median_filter(values, 5, mode="mirror")
     relief = maximum_filter1d(smooth, 7) - minimum_filter1d(smooth, 7)
+    # At an end the mirrored median is flat, whatever the ground does.
+    relief[:2], relief[-2:] = (
+        max(relief[1], np.ptp(values[2:5])),
+        max(relief[-2], np.ptp(values[-5:-2])),
+    )
     coarseness = (step / max(height, _NEAREST_SOURCE)) ** 2
     # A peak between two readings, over what the next reading sees of it.
     sharpest = ((1 + 2.25 * coarseness) / (1 + 0.25 * coarseness)) ** 2.5

@@ -16,13 +16,18 @@ _FEWEST_READINGS = 4
 
 def correct(survey: Survey, recipe: Recipe, scratch: Scratch, progress: Progress) -> Corrections:
     """Reads the lines, once; from then on they wait on disk."""
+    if recipe.grid.pole and survey.field_direction is None:
+        raise InputError(
+            f"{survey.name}: reduction to the pole needs the field's direction; give --crs, or "
+            "site.inclination and site.declination in the recipe"
+        )
     base = survey.base if survey.quantity != "gradient" else None
     spools = LineSpool(scratch.file()), LineSpool(scratch.file())
     intake = Intake(recipe, base, survey.scattered, Masks(recipe.mask, survey.name), *spools)
     _read_lines(survey, intake, progress)
     _check_enough(survey, intake)
     progress("Levelling", 0.0)
-    return find_corrections(intake, survey.name)
+    return find_corrections(intake, survey)
 
 
 def _read_lines(survey: Survey, intake: Intake, progress: Progress) -> None:
@@ -40,7 +45,7 @@ def _check_enough(survey: Survey, intake: Intake) -> None:
         Flag.NO_POSITION: "have no position",
         Flag.NO_VALUE: "have no value",
         Flag.NO_BASE: "lie outside the base station's record (are both in UTC? see --read-as)",
-        Flag(128): "are masked in the recipe",
+        Flag.MASKED: "are masked in the recipe",
         Flag.TURN: "lie on no straight line (see lines.keep_turns in the recipe)",
     }
     counts = [

@@ -20,8 +20,8 @@ from host.survey.correct._profiles import station_means
 class Intake:
     """The usable readings in `lines` and the others in `left_out`, and a summary of each line.
 
-    `stations` holds north, east, value and the line's own estimate of its bias. `hummed`
-    counts the lines that had mains of each frequency.
+    `stations` holds north and east and, unless the model levels them, the value and the line's own
+    estimate of its bias. `hummed` counts the lines that had mains of each frequency.
     """
 
     recipe: Recipe
@@ -39,10 +39,15 @@ class Intake:
     hummed: Counter[float] = field(default_factory=Counter)
     strongest_hum: float = 0.0
 
+    @property
+    def step(self) -> float:
+        """The usual distance between readings (m), or 0 if they are scattered."""
+        return 0.0 if self.scattered else float(np.median(self.steps))
+
     def add(self, line: Line) -> None:
         line = self._without_diurnal(with_missing_flagged(line))
-        line = line.flagged(self.masks.cover(line), Flag(128))
-        unusable = line.flags & (LEFT_OUT.value | 128) != 0
+        line = line.flagged(self.masks.cover(line), Flag.MASKED)
+        unusable = line.flags & LEFT_OUT.value != 0
         if unusable.any():
             self._keep(line.take(unusable), self.left_out)
             line = line.take(~unusable)
@@ -54,7 +59,9 @@ class Intake:
         self.heights.append(float(line.height.mean()))
         if not self.scattered:
             line = self._cleaned(self._without_hum(line), self.steps[-1])
-        columns = line.north, line.east, line.value, self._own_bias(line)
+        columns = [line.north, line.east]
+        if self.recipe.bias.method != "model":
+            columns += [line.value, self._own_bias(line)]
         gaps = line.flags & Flag.GAP.value != 0
         self.stations.append(station_means(line.distance, columns, gaps))
         self._keep(line, self.lines)

@@ -30,11 +30,10 @@ def station_means(distance: Floats, columns: Sequence[Floats], gaps: NDArray[np.
     return np.where(gaps[following], np.nan, means)
 
 
-def at_readings(stations: Floats, distance: Floats) -> Floats:
-    """Interpolates a smooth quantity from a line's stations back to its readings."""
-    ends = [(3 * stations[0] - stations[1]) / 2], [(3 * stations[-1] - stations[-2]) / 2]
-    places = distance[0] + np.r_[0, _STATION_PLACES, 1] * (distance[-1] - distance[0])
-    return np.asarray(np.interp(distance, places, np.concatenate([ends[0], stations, ends[1]])))
+def with_ends(stations: Floats) -> tuple[Floats, Floats]:
+    """Shares of a line's length, and rows of stations that are carried on to its two ends."""
+    first, last = (1.5 * stations[:, a] - 0.5 * stations[:, b] for a, b in [(0, 1), (-1, -2)])
+    return np.r_[0, _STATION_PLACES, 1], np.column_stack([first, stations, last])
 
 
 @dataclass(frozen=True)

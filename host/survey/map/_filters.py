@@ -12,6 +12,7 @@ from host._arrays import Floats
 _TILE = 768  # cells; a larger grid is filtered in overlapping tiles
 _LEAST_MARGIN = 48  # cells
 _MARGIN_IN_HEIGHTS = 16
+_POLE_HEIGHT = 16  # cells; reduction to the pole reaches as far as continuing by this does
 _LEAST_COUPLING = 0.25
 
 
@@ -26,6 +27,15 @@ def analytic_signal(values: Floats, cell: float, height: float = 0.0) -> Floats:
     It peaks near a source whatever the directions of the Earth's field and of the magnetisation.
     """
     return _by_tiles(values, height / cell, lambda tile: _Spectrum(tile, cell, height).gradient())
+
+
+def reduction_to_pole(values: Floats, cell: float, direction: Floats) -> Floats:
+    """The anomaly as it would be in a vertical field, where it lies over its source.
+
+    `direction` is the unit vector (north, east, down) of both the field and the magnetisation.
+    Within about 15° of the magnetic equator, what runs along the field is held back.
+    """
+    return _by_tiles(values, _POLE_HEIGHT, lambda tile: _Spectrum(tile, cell, 0.0).pole(direction))
 
 
 def tensor_component(
@@ -87,16 +97,25 @@ class _Spectrum:
         north, east = north + self._slopes[0], east + self._slopes[1]
         return np.asarray(np.sqrt(north**2 + east**2 + down**2))
 
+    def pole(self, direction: Floats) -> Floats:
+        response = (self._radial * self._integral(direction)) ** 2
+        response[0, 0] = 1.0
+        return self._plane + self._filtered(response)
+
     def tensor(self, direction: Floats, separation: float | None, axes: tuple[int, int]) -> Floats:
         """Goes back to the potential, and differentiates that twice."""
-        derivatives = self._derivatives()
+        derivatives, inverse = self._derivatives(), self._integral(direction)
         radial = np.maximum(self._radial, 1e-12)
-        along = sum(share * each for share, each in zip(direction, derivatives, strict=True))
-        # Near the magnetic equator, waves that run across the field leave no anomaly.
-        inverse = np.conj(along) / np.maximum(np.abs(along), _LEAST_COUPLING * radial) ** 2
         if separation:
             inverse *= separation / -np.expm1(-radial * separation)
         return self._filtered(self._taper() * derivatives[axes[0]] * derivatives[axes[1]] * inverse)
+
+    def _integral(self, direction: Floats) -> NDArray[Any]:
+        """Undoes the derivative along a direction."""
+        along = sum(a * b for a, b in zip(direction, self._derivatives(), strict=True))
+        # Near the magnetic equator, waves that run across the field leave no anomaly.
+        least = _LEAST_COUPLING * np.maximum(self._radial, 1e-12)
+        return np.asarray(np.conj(along) / np.maximum(np.abs(along), least) ** 2)
 
     def _derivatives(self) -> list[NDArray[Any]]:
         return [1j * self._north, 1j * self._east, self._radial]

@@ -32,10 +32,7 @@ class Scales:
 
 def choose_scales(corrections: Corrections, settings: GridSettings) -> Scales:
     """Fills in what `settings` leave open."""
-    intake = corrections.intake
-    spacing = None if intake.scattered else corrections.layout.spacing
-    step = 0.0 if intake.scattered else float(np.median(intake.steps))
-    spacing = max(spacing or _spacing_by_area(corrections), step)
+    spacing, step = corrections.spacing, corrections.intake.step
     cell = settings.cell or _USUAL_CELL
     if not settings.cell and not _USUAL_SPACINGS[0] <= spacing <= _USUAL_SPACINGS[1]:
         cell = _round_number(spacing / (2 if spacing < 1 else 4))
@@ -55,22 +52,6 @@ def _round_number(length: float) -> float:
     """The nearest of 1, 2.5 and 5 times a power of ten, not above `length`."""
     decade = 10.0 ** math.floor(math.log10(max(length, 1e-3)))
     return max((k * decade for k in (2.5, 5) if k * decade <= length), default=decade)
-
-
-def _spacing_by_area(corrections: Corrections) -> float:
-    """The usual distance between readings that are not on parallel lines."""
-    from scipy.spatial import ConvexHull, QhullError
-
-    intake = corrections.intake
-    every = intake.readings // 20_000 + 1
-    points = np.vstack([np.column_stack([n.north, n.east])[::every] for n in intake.lines])
-    try:
-        area = float(ConvexHull(points - points[0]).volume)
-    except QhullError:
-        area = 0.0
-    if intake.scattered:
-        return max(2 * math.sqrt(area / intake.readings), _USUAL_CELL / 100)
-    return max(1.5 * area / (sum(intake.lengths) or 1.0), 2 * _USUAL_CELL)
 
 
 def map_points(line: Line, scales: Scales) -> Floats:

@@ -10,9 +10,6 @@ from host.survey.correct._corrections import Corrections
 from host.survey.map._gridding import Scales, check_extent, choose_scales, grid_points, map_points
 from host.survey.map._settings import GridSettings
 
-_REGIONAL_SPACING = 60.0  # m
-_REGIONAL_HEIGHT = 30.0  # m
-
 
 @dataclass(frozen=True)
 class SurveyMap:
@@ -53,5 +50,4 @@ def map_lines(
         store.add(map_points(line, scales))
     check_extent(*store.bounds, scales.cell, settings.max_cells, name)
     grid = grid_points(store, VALUE, scales, settings.power)
-    regional = scales.spacing > _REGIONAL_SPACING or lines.height > _REGIONAL_HEIGHT
-    return SurveyMap(scales, store, grid, settings.power, regional)
+    return SurveyMap(scales, store, grid, settings.power, lines.coarse)

@@ -13,6 +13,7 @@ class GridSettings(Settings):
     radius: float | None = Field(None, gt=0)
     blank: float | None = Field(None, gt=0)
     upward: float = Field(0.0, ge=0, le=100_000)
+    pole: bool = False
     max_cells: int = Field(40_000_000, ge=1, le=1_000_000_000)
 
 

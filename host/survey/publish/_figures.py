@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from core_c import Grid
-from host._arrays import Points
+from host._arrays import Floats
+from host._mapview import Series, chart
 from host._report import new_figure
 from host.survey._line import Line
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 _PIXELS = 1200
 _BLANK = "#d9d9d9"
 _LABELLED = 40
+_PICTURE = 700, 1000  # pixels high and wide
+_RAW = "#999999"
 _SEGMENT = 256
 
 
@@ -89,56 +92,37 @@ def map_figure(
     return figure
 
 
-def coverage_figure(grid: Grid, tracks: Points, left_out: Points) -> Figure:
-    """The ground that the map covers. `tracks` and `left_out` are north + i east."""
-    from matplotlib.colors import ListedColormap
-
-    figure, axes = _map_axes(grid)
-    covered = np.where(np.isnan(grid.values), np.nan, 1.0)
-    axes.imshow(covered, origin="lower", extent=_extent(grid), cmap=ListedColormap(["white"]))
-    axes.plot(tracks.imag, tracks.real, lw=0.4, color="#1f5fa8", label="lines")
-    if len(left_out):
-        axes.plot(left_out.imag, left_out.real, ".", ms=1.5, color="#d9730d", label="left out")
-        figure.legend(loc="outside right upper", markerscale=6)
-    west, east, south, north = _extent(grid)
-    margin = 0.05 * max(east - west, north - south)
-    axes.axis((west - margin, east + margin, south - margin, north + margin))
-    return figure
+def fitted(values: Floats) -> Floats:
+    """A grid's values at the size of a picture on the page, by repeating or skipping cells."""
+    zoom = min(_PICTURE[0] / values.shape[0], _PICTURE[1] / values.shape[1])
+    zoom = int(zoom) or zoom
+    rows, columns = (np.arange(0.5 / zoom, size, 1 / zoom).astype(int) for size in values.shape)
+    return np.asarray(values[np.ix_(*(each if len(each) else [0] for each in (rows, columns)))])
 
 
-def profile_figure(lines: Sequence[Line], unit: str) -> Figure:
-    """Raw and corrected values along a few lines, about their medians."""
-    figure = new_figure(10.4, 0.6 + 1.9 * len(lines))
-    panels = figure.subplots(len(lines), squeeze=False)[:, 0]
-    for axes, line in zip(panels, lines, strict=True):
-        level = float(np.median(line.raw - line.value))
-        shift = round(level, -2) if abs(level) > 1000 else 0.0
-        label = f"raw − {shift:,.0f}" if shift else "raw"
-        axes.plot(line.distance, line.raw - shift, lw=0.8, color="#999999", label=label)
-        axes.plot(line.distance, line.value, lw=0.8, color="#1f5fa8", label="corrected")
-        axes.set_title(f"Line {line.number}", loc="left", fontsize=10, parse_math=False)
-        axes.set_ylabel(unit)
-        axes.legend(loc="upper right", fontsize=8, ncols=2)
-    panels[-1].set_xlabel("Distance along the line (m)")
-    return figure
+def profile_chart(line: Line, unit: str) -> str:
+    """Raw and corrected values along a line, about the same level."""
+    shift = float(f"{np.median(line.raw - line.value):.4g}")
+    label = f"raw {'−' if shift > 0 else '+'} {abs(shift):g}" if shift else "raw"
+    series = [
+        Series(label, line.distance, line.raw - shift, _RAW),
+        Series("corrected", line.distance, line.value),
+    ]
+    return chart(series, x="Distance along the line (m)", y=unit, title=f"Line {line.number}")
 
 
-def spectrum_figure(lines: Sequence[Line], step: float, unit: str) -> Figure | None:
+def spectrum_chart(lines: Sequence[Line], step: float, unit: str) -> str | None:
     """The median spectrum along lines whose readings are `step` metres apart."""
-    from scipy.signal import welch
-
     size = min(_SEGMENT, int(np.median([len(line) for line in lines])))
     if size < 16 or not step:
         return None
-    figure = new_figure(10.4, 3.4)
-    axes = figure.add_subplot(xlabel="Cycles per metre along the line", ylabel=f"{unit} × √m")
-    long = [line for line in lines if len(line) >= size]
-    for name, label, colour in ("raw", "raw", "#999999"), ("value", "corrected", "#1f5fa8"):
-        series = (np.nan_to_num(getattr(line, name)) for line in long)
-        spectra = [welch(values, 1 / step, nperseg=size) for values in series]
-        density = np.sqrt(np.median([power for _, power in spectra], axis=0))
-        axes.loglog(
-            spectra[0][0][1:-1], np.maximum(density[1:-1], 1e-12), color=colour, label=label
-        )
-    axes.legend()
-    return figure
+    window, series = np.hanning(size), []
+    for name, label, colour in ("raw", "raw", _RAW), ("value", "corrected", "#1f5fa8"):
+        whole = [getattr(line, name)[: len(line) // size * size] for line in lines]
+        segments = np.nan_to_num(np.hstack(whole)).reshape(-1, size)
+        waves = np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window)[:, 1:-1]
+        # The median power of noise is ln 2 times its mean.
+        power = np.median(np.abs(waves) ** 2, axis=0) / np.log(2) * 2 * step / (window @ window)
+        cycles = np.arange(1, len(power) + 1) / (size * step)
+        series.append(Series(label, cycles, np.sqrt(power), colour))
+    return chart(series, x="Cycles per metre along the line", y=f"{unit} × √m", log=True)

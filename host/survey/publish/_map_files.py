@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from host._arrays import Floats
+from host._positioning.coordinates import unit_vector
 from host._progress import Progress
 from host._tensors import TENSOR_COLUMNS
 from host.formats import write_geotiff, write_surfer_grid
 from host.survey._stages import Processed
-from host.survey.map._filters import analytic_signal, upward_continuation
-from host.survey.publish._tensor_maps import tensor_maps
+from host.survey.map._filters import analytic_signal, reduction_to_pole, upward_continuation
+from host.survey.publish._tensor_maps import gridded_column, tensor_maps
 
 MAP_FILES = (
     "grid.tif",
@@ -17,6 +18,8 @@ MAP_FILES = (
     "removed.tif",
     "analytic_signal.tif",
     "upward.tif",
+    "regional.tif",
+    "pole.tif",
     *(f"{name}.tif" for name in TENSOR_COLUMNS),
 )
 
@@ -39,5 +42,10 @@ def write_maps(done: Processed, output: Path, progress: Progress) -> None:
     geotiff("analytic_signal.tif", analytic_signal(grid.values, grid.cell, height), f"{unit} per m")
     if upward:
         geotiff("upward.tif", upward_continuation(grid.values, grid.cell, upward), unit)
+    if done.corrections.regional:
+        geotiff("regional.tif", gridded_column(done, "regional"), unit)
+    if done.recipe.grid.pole and done.survey.field_direction:
+        direction = unit_vector(*done.survey.field_direction)
+        geotiff("pole.tif", reduction_to_pole(grid.values, grid.cell, direction), unit)
     for name, values in tensor_maps(done, progress):
         geotiff(f"{name}.tif", values, "nT/m")

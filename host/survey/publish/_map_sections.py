@@ -1,52 +1,62 @@
-"""What a survey's report says of its maps, and of the corrections behind them."""
+"""What a survey's report says of the corrections behind its map."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from core_c import Grid
-from host._arrays import Floats, Points
-from host._positioning.coordinates import crs_name
-from host._report import Report
+from host._arrays import Floats
+from host._mapview import colour_range, picture
+from host._report import Report, digits
 from host._statistics import spread
-from host.survey._line import FLAG_LABELS, LEFT_OUT
-from host.survey._spool import RAW
+from host.survey._line import FLAG_LABELS, Line
 from host.survey._stages import Processed
-from host.survey.map._gridding import grid_points
-from host.survey.publish import _figures as figures
+from host.survey.publish._figures import fitted, profile_chart, spectrum_chart
 
-_SAMPLED_LINES = 200
-_NAMES = {"field": "Total-field anomaly", "gradient": "Vertical gradient", None: "Value"}
-
-
-def add_maps(report: Report, done: Processed, shown: Grid) -> None:
-    survey, scales = done.survey, done.map.scales
-    frame = crs_name(survey.crs) if survey.crs else "local coordinates"
-    report.heading("Maps")
-    report.figure(
-        figures.map_figure(shown, f"{_NAMES[survey.quantity]} ({survey.unit})"),
-        f"After processing (grid.tif), in {frame}. Grey ground has no reading near it.",
-    )
-    coarse = replace(scales, cell=shown.cell, radius=max(scales.radius, shown.cell))
-    raw = grid_points(done.map.store, RAW, coarse, done.recipe.grid.power)
-    report.figure(
-        figures.map_figure(raw, f"Raw ({survey.unit})"),
-        "Before processing: the raw values, at the same positions.",
-    )
+_SAMPLED_LINES = 60
+_LONGEST_SAMPLE = 5000
+_ERRORS = {
+    "heading": "Heading",
+    "sensor": "Between sensors",
+    "day": "Between files and days",
+    "drift": "Drift",
+    "line": "Each line's own",
+    "stripes": "Stripes within lines",
+}
 
 
-def add_quality(report: Report, done: Processed, shown: Grid) -> None:
-    count, unit = len(done.corrections), done.survey.unit
+def add_quality(report: Report, done: Processed) -> None:
+    count = len(done.corrections)
     chosen = np.sort(np.random.default_rng(0).permutation(count)[:_SAMPLED_LINES])
     lines = map(done.corrections.line, chosen)
     # Long lines are cut short, and copied, since a slice would keep the whole line in memory.
-    sample = [line.take(np.arange(min(len(line), 5000))) for line in lines]
+    sample = [line.take(np.arange(min(len(line), _LONGEST_SAMPLE))) for line in lines]
     report.heading("Processing")
     report.facts(dict(_facts(done)))
+    _add_removed(report, done, sample)
+    if not done.survey.scattered:
+        _add_profiles(report, done, sample)
+
+
+def _add_removed(report: Report, done: Processed, sample: list[Line]) -> None:
+    unit, levelling = done.survey.unit, done.corrections.levelling
+    report.heading("What was taken away")
+    if levelling.sizes:
+        sizes = [[text, levelling.sizes[n]] for n, text in _ERRORS.items() if n in levelling.sizes]
+        report.table(["Error that levelling found", f"RMS ({unit})"], sizes)
+    elif done.recipe.bias.method != "none":
+        report.text("The lines agree as they are, so levelling left their differences alone.")
+    removed = fitted(done.map.removed.values)
+    if np.fmax.reduce(removed, None) - np.fmin.reduce(removed, None) > 1e-6:
+        low, high = colour_range(removed)
+        report.image(
+            picture(removed, low, high),
+            f"Raw less processed (removed.tif), north up, from {digits(low, 6)} (blue) to "
+            f"{digits(high, 6)} {unit} (red). Errors follow the lines; shapes that cross them are "
+            "ground" + (", as the regional field is." if done.corrections.regional else "."),
+        )
     raw, value = [line.raw for line in sample], [line.value for line in sample]
     report.table(
-        ["", f"Raw ({unit})", f"Corrected ({unit})"],
+        [f"On {len(sample):,} of the lines", f"Raw ({unit})", f"Corrected ({unit})"],
         [
             ["Stripe: standard deviation of the lines' medians", _stripe(raw), _stripe(value)],
             [
@@ -55,49 +65,36 @@ def add_quality(report: Report, done: Processed, shown: Grid) -> None:
             ],
         ],
     )
-    if not done.survey.scattered:
-        report.heading("Profiles and spectra")
-        by_range = sorted(sample, key=lambda line: np.ptp(line.value))
-        ranks = sorted({len(sample) - 1, 3 * len(sample) // 4, len(sample) // 4}, reverse=True)
-        report.figure(
-            figures.profile_figure([by_range[rank] for rank in ranks], unit),
-            "Lines from the most disturbed to a quiet one.",
-        )
-        if spectrum := figures.spectrum_figure(sample, done.map.scales.step, unit):
-            report.figure(spectrum, "A peak here is periodic noise: gait, a rotor or mains.")
-    report.heading("Coverage")
-    tracks = np.pad(done.corrections.layout.points, ((0, 0), (0, 1)), constant_values=np.nan)
-    report.figure(
-        figures.coverage_figure(
-            shown, tracks.ravel()[: 0 if done.survey.scattered else None], _left_out(done)
-        ),
-        f"White ground lies within {done.map.scales.blank:.2f} m of a reading.",
+
+
+def _add_profiles(report: Report, done: Processed, sample: list[Line]) -> None:
+    unit = done.survey.unit
+    report.heading("Profiles and spectra")
+    by_range = sorted(sample, key=lambda line: np.ptp(line.value))
+    ranks = sorted({len(sample) - 1, 3 * len(sample) // 4, len(sample) // 4}, reverse=True)
+    report.svg(
+        "".join(profile_chart(by_range[rank], unit) for rank in ranks),
+        "Lines from a disturbed to a quiet one.",
     )
+    if spectrum := spectrum_chart(sample, done.map.scales.step, unit):
+        report.svg(spectrum, "A peak here is periodic noise: gait, a rotor or mains.")
 
 
 def _stripe(lines: list[Floats]) -> float:
     return float(np.std([np.median(line) for line in lines]))
 
 
-def _left_out(done: Processed) -> Points:
-    every = sum(done.corrections.intake.flagged[flag] for flag in LEFT_OUT) // 50_000 + 1
-    return np.hstack(
-        [[], *(n.north[::every] + 1j * n.east[::every] for n in done.corrections.left_out)]
-    )
-
-
 def _facts(done: Processed) -> Iterator[tuple[str, object]]:
     survey, scales, corrections = done.survey, done.map.scales, done.corrections
+    intake = corrections.intake
     yield from survey.facts.items()
-    area = np.count_nonzero(~np.isnan(done.map.grid.values)) * scales.cell**2
-    yield "Area mapped", f"{area / 1e4:.3g} ha"
     if not survey.scattered:
-        yield "Length of lines", f"{sum(done.corrections.intake.lengths) / 1e3:.3g} km"
-        yield "Spacing", f"{scales.spacing:.3g} m between lines, {scales.step:.2g} m along them"
-    if survey.quantity == "gradient":
+        yield "Length of lines", f"{digits(sum(intake.lengths) / 1e3)} km"
+        yield "Spacing", f"{digits(scales.spacing)} m between lines, {digits(scales.step)} m along"
+    if survey.quantity == "gradient" and survey.separation:
         yield "Sensor separation", f"{survey.separation:g} m"
-    for mains, count in done.corrections.intake.hummed.items():
-        peak = f"{done.corrections.intake.strongest_hum:.3g} {survey.unit}"
+    for mains, count in intake.hummed.items():
+        peak = f"{digits(intake.strongest_hum)} {survey.unit}"
         yield f"Mains, {mains:g} Hz", f"removed from {count:,} lines; up to {peak}"
     if lag := corrections.lag:
         verdict = "corrected" if lag.significant else "too uncertain to correct"
@@ -105,15 +102,17 @@ def _facts(done: Processed) -> Iterator[tuple[str, object]]:
             "Lag",
             f"{lag.distance:.3f} ± {lag.error:.3f} m from {lag.pairs} pairs of lines; {verdict}",
         )
-    if not corrections.striped and not survey.scattered:
-        yield "Levelling", "the lines agree as they are, so only their common level was removed"
+    if corrections.regional:
+        yield "Regional field removed", f"{corrections.regional.description} (regional.tif)"
+    elif level := corrections.levelling.level:
+        yield "Common level removed", f"{level:,.2f} {survey.unit}"
     inclination, declination = done.detection.direction
-    source = "" if survey.field_direction else ", judged from the anomalies' shapes"
-    yield (
-        "Field direction in the fits",
-        f"inclination {inclination:.1f}°, "
-        f"declination {declination:.1f}° from the map's north{source}",
-    )
+    angles = f"inclination {inclination:.1f}°, declination {declination:.1f}° from the map's north"
+    if survey.field_direction or len(done.detection.targets):
+        source = "" if survey.field_direction else ", judged from the anomalies' shapes"
+        yield "Field direction", angles + source
+    if done.recipe.grid.pole:
+        yield "Reduced to the pole", "pole.tif, for bodies magnetised along that direction"
     for flag, label in FLAG_LABELS.items():
-        if done.corrections.intake.flagged[flag]:
-            yield label, f"{done.corrections.intake.flagged[flag]:,}"
+        if intake.flagged[flag]:
+            yield label, f"{intake.flagged[flag]:,}"

@@ -20,7 +20,7 @@ def survey_report(done: Processed) -> Report:
     _add_map(report, done)
     shown = figures.thinned(done.map.grid)
     add_targets(report, done, shown)
-    add_quality(report, done, shown)
+    add_quality(report, done)
     report.heading("Recipe")
     report.text("These settings are also in recipe.toml, which --recipe takes.")
     report.code(done.recipe_text)

@@ -36,10 +36,11 @@ def tensor_maps(done: Processed, progress: Progress) -> Iterator[tuple[str, Floa
             axes = UPPER[0][count], UPPER[1][count]
             yield name, tensor_component(grid.values, grid.cell, direction, separation, axes)
         else:
-            yield name, _gridded(done, name)
+            yield name, gridded_column(done, name)
 
 
-def _gridded(done: Processed, name: str) -> Floats:
+def gridded_column(done: Processed, name: str) -> Floats:
+    """One of the readings' extra columns on the survey's grid."""
     store, scales = PointStore(done.scratch.file()), done.map.scales
     for line in done.corrections:
         points = map_points(replace(line, value=line.extra[name]), scales)

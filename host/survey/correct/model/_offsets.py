@@ -1,0 +1,114 @@
+"""An offset for each line, and telling those from ground that runs along the lines."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from host._arrays import Floats, Mask
+from host.survey.correct._stations import Stations
+from host.survey.correct.model._evidence import usual_variance
+from host.survey.correct.model._ground import Contrasts
+from host.survey.correct.model._terms import groups
+
+_ODD = 3.5  # standard deviations
+_ROGUE = 5.0
+_FLANK = 1.5
+_STRONG = 0.3  # of the largest offset
+_BAND_REACH = 2  # lines
+_WIDEST_BAND = 12  # lines
+_RAGGED = 0.6  # of the offsets' power, in their differences from their neighbours
+_FEWEST_RAGGED = 6  # lines
+_FEWEST_STATIONS = 10  # a shorter line may lie wholly within an anomaly
+_NEAREST = 4
+
+
+def solve(normal: sparse.csr_array, variances: Floats, sides: Floats) -> Floats:
+    """The offsets, given their prior variances. Those with none stay at zero."""
+    used, solved = np.flatnonzero(variances), np.zeros_like(sides)
+    if len(used):
+        normal = normal if len(used) == len(variances) else normal[used][:, used]
+        ridge = 1 / variances[used] + 1e-12 * normal.diagonal()
+        matrix = sparse.csc_array(normal + sparse.diags_array(ridge))
+        factors = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        solved[used] = factors.solve(sides[used])
+    return solved
+
+
+class LineOffsets:
+    """`design` takes the lines' offsets to the contrasts."""
+
+    def __init__(self, stations: Stations, contrasts: Contrasts) -> None:
+        self.design = contrasts.matrix @ groups(stations.line)
+        self._transposed = self.design.T.tocsr()
+        self._beside = _adjacency(stations, contrasts)
+        self._long = np.diff(stations.starts) >= _FEWEST_STATIONS
+        self._ragged = np.zeros(len(stations.sensors), bool)
+
+    def weighted(self, weights: Floats) -> sparse.csr_array:
+        """The transposed design, times the contrasts' weights."""
+        weighted = self._transposed.copy()
+        weighted.data *= weights[weighted.indices]
+        return weighted
+
+    def free(self, seen: Floats, weights: Floats) -> Floats:
+        """The offsets if nothing held them back."""
+        weighted = self.weighted(weights)
+        normal = weighted @ self.design
+        wide = np.full(normal.shape[0], 1e4 / max(normal.diagonal().mean(), 1e-100))
+        return solve(normal, wide, weighted @ seen)
+
+    def priors(self, normal: sparse.csr_array, side: Floats) -> tuple[Floats, Mask]:
+        """Each line's prior variance, and which lines lie on a band of ground.
+
+        A line that is far off by itself has an error. Several that are so side by side lie over a
+        ditch or a pipe, unless they are more ragged than ground can be.
+        """
+        own = np.maximum(normal.diagonal(), 1e-100)
+        usual = usual_variance(normal, side)
+        ordinary = usual + 1 / own
+        suspect = side**2 > _ODD**2 * (own + usual * normal.power(2).sum(axis=1))
+        if not suspect.any():
+            return np.full(len(own), usual), suspect
+        wide = ordinary + _ROGUE**2 / own + (side / own) ** 2
+        offsets = solve(normal, np.where(suspect, wide, ordinary), side)
+        sizes = np.abs(offsets) / np.sqrt(ordinary)
+        band, alone = self._sort_out(offsets, sizes)
+        free = band | self._ragged | (alone & suspect & self._long & (sizes > _ROGUE))
+        return np.where(free, usual + 4 * offsets**2, usual), band
+
+    def _sort_out(self, offsets: Floats, sizes: Floats) -> tuple[Mask, Mask]:
+        """Groups the odd lines with those near them. Returns the lines of the groups that are
+        bands, and of those that are lone lines. Wide groups are left to the smooth terms."""
+        near = odd = sizes > _ODD
+        line, other = self._beside.nonzero()
+        for _ in range(_BAND_REACH):
+            near = near | (self._beside @ near)
+        within = near[line] & near[other]
+        ties = sparse.coo_array((within[within], (line[within], other[within])), self._beside.shape)
+        group = connected_components(ties, directed=False)[1]
+
+        def total(values: Floats | Mask) -> Floats:
+            return np.asarray(np.bincount(group, values)[group], float)
+
+        peak = np.zeros(len(odd))
+        np.maximum.at(peak, group, np.abs(offsets))
+        strong = total(np.abs(offsets) > _STRONG * peak[group])
+        around = self._beside @ offsets / np.maximum(np.bincount(line, minlength=len(odd)), 1)
+        ragged = total((offsets - around) ** 2) > _RAGGED * total(offsets**2)
+        self._ragged |= near & ragged & (strong >= _FEWEST_RAGGED)
+        alike = offsets[other] * offsets[line] > _STRONG * offsets[line] ** 2
+        joined = odd & (np.bincount(line, alike + odd[other] / 2, len(odd)) >= 1)
+        band = (total(joined) > 0) & (strong <= _WIDEST_BAND) & (sizes > _FLANK) & ~self._ragged
+        return band, total(joined) == 0
+
+
+def _adjacency(stations: Stations, contrasts: Contrasts) -> sparse.csr_array:
+    """Which lines run next to which."""
+    line = np.repeat(stations.line, _NEAREST)
+    other = stations.line[contrasts.neighbours[: len(stations), :_NEAREST]].ravel()
+    shape = (len(stations.sensors),) * 2
+    counts = sparse.csr_array(((line != other) * 1.0, (line, other)), shape)
+    counts = (counts + counts.T).tocoo()
+    close = counts.data > 0.6 * counts.max(axis=1).toarray().ravel()[counts.row]
+    return sparse.csr_array((close[close], (counts.row[close], counts.col[close])), shape)
