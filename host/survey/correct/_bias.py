@@ -3,7 +3,7 @@
 import numpy as np
 
 from host._arrays import Floats
-from host._statistics import median, row_scale
+from host._statistics import biweight, median, row_scale
 
 _FEWEST_IN_WINDOW = 8
 _WINDOWS_IN_SHORT_LINE = 5
@@ -56,3 +56,20 @@ def window_bias(
     degree = min(order, (len(centres) - 1) // 2)
     design = np.vander(centres, degree + 1) * weights[:, None]
     return np.polyval(np.linalg.lstsq(design, level[:, 0] * weights)[0], place)
+
+
+def mode(values: Floats) -> Floats:
+    """The value about which each row is most crowded."""
+    ordered = np.sort(values, axis=1)
+    third = np.sum(~np.isnan(values), axis=1, keepdims=True) // 3
+    ahead = np.minimum(np.arange(values.shape[1]) + third, values.shape[1] - 1)
+    upper = np.take_along_axis(ordered, ahead, 1)
+    widths = np.where(ahead - np.arange(values.shape[1]) == third, upper - ordered, np.nan)
+    best = np.nan_to_num(widths, nan=np.inf).argmin(axis=1)[:, None]
+    width = np.maximum(np.take_along_axis(widths, best, 1), 1e-12)
+    centre = np.take_along_axis(ordered, best, 1) + width / 2
+    for _ in range(4):
+        weights = biweight((values - centre) / width)
+        shift = np.sum(weights * np.nan_to_num(values - centre), axis=1)
+        centre += (shift / np.maximum(weights.sum(axis=1), 1e-12))[:, None]
+    return np.asarray(centre[:, 0])

@@ -110,9 +110,9 @@ def find_corrections(intake: Intake, survey: Survey) -> Corrections:
     if microlevel is None:
         microlevel = _MICROLEVEL_SPACINGS * (parallel or 0.0)
     if settings.method == "model":
-        gradient, coarse = survey.quantity == "gradient", _is_coarse(intake, spacing)
+        coarse = _is_coarse(intake, spacing)
         levelling = level_by_model(
-            intake, layout, metres, microlevel, gradient=gradient, coarse=coarse
+            intake, layout, metres, microlevel, quantity=survey.quantity, coarse=coarse
         )
     else:
         if metres:

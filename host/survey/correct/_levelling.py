@@ -7,6 +7,7 @@ import numpy as np
 
 from host._arrays import Floats, Points
 from host._statistics import spread
+from host.survey.correct._bias import mode
 from host.survey.correct._intake import Intake
 from host.survey.correct._profiles import Layout, with_ends
 from host.survey.correct._stations import line_stations, scattered_stations
@@ -37,7 +38,13 @@ class Levelling:
 
 
 def level_by_model(
-    intake: Intake, layout: Layout, lag: float, microlevel: float, *, gradient: bool, coarse: bool
+    intake: Intake,
+    layout: Layout,
+    lag: float,
+    microlevel: float,
+    *,
+    quantity: str | None,
+    coarse: bool,
 ) -> Levelling:
     """Ordinary ground is brought to zero, but a `coarse` survey's anomalies keep their datum."""
     from host.survey.correct.model._fit import fit_errors
@@ -52,13 +59,13 @@ def level_by_model(
         stations,
         scattered=intake.scattered,
         spacing=spacing,
-        gradient=gradient,
+        quantity=quantity,
         stripe_length=microlevel / 2,
         allowed=intake.recipe.bias.terms,
     )
     total = sum((each - each.mean() for each in errors.values()), np.zeros(len(stations)))
     kept = stations.values - total
-    level = float(np.median(kept))
+    level = float(np.median(kept) if coarse else mode(kept[None])[0])
     if coarse and abs(level) < 2 * spread(kept):
         level = 0.0
     unexplained = sum((errors[n] for n in _UNEXPLAINED if n in errors), np.zeros(len(stations)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from host._arrays import Floats
 from host._statistics import biweight, mean, median, row_scale, spread
+from host.survey.correct._bias import mode
 from host.survey.correct._profiles import STATIONS, Layout
 
 _TIE_ROUNDS = 4
@@ -111,31 +112,14 @@ def _regional_plane(layout: Layout, values: Floats) -> Floats:
     half = STATIONS // 4
     run = along[:, half:] - along[:, :-half]
     run[np.abs(run) < layout.lengths[:, None] / 8] = np.nan
-    slope = _mode(((values[:, half:] - values[:, :-half]) / run).reshape(1, -1))
+    slope = mode(((values[:, half:] - values[:, :-half]) / run).reshape(1, -1))
     rate = np.nan_to_num(slope * mean(np.diff(along, axis=1)))
     return np.asarray(rate[:, None] * (np.arange(STATIONS) - (STATIONS - 1) / 2))
 
 
-def _mode(values: Floats) -> Floats:
-    """The value about which each row is most crowded."""
-    ordered = np.sort(values, axis=1)
-    third = np.sum(~np.isnan(values), axis=1, keepdims=True) // 3
-    ahead = np.minimum(np.arange(values.shape[1]) + third, values.shape[1] - 1)
-    upper = np.take_along_axis(ordered, ahead, 1)
-    widths = np.where(ahead - np.arange(values.shape[1]) == third, upper - ordered, np.nan)
-    best = np.nan_to_num(widths, nan=np.inf).argmin(axis=1)[:, None]
-    width = np.maximum(np.take_along_axis(widths, best, 1), 1e-12)
-    centre = np.take_along_axis(ordered, best, 1) + width / 2
-    for _ in range(4):
-        weights = biweight((values - centre) / width)
-        shift = np.sum(weights * np.nan_to_num(values - centre), axis=1)
-        centre += (shift / np.maximum(weights.sum(axis=1), 1e-12))[:, None]
-    return np.asarray(centre[:, 0])
-
-
 def _quiet_level(layout: Layout, values: Floats) -> Floats:
     """The level of each line's undisturbed ground."""
-    return np.broadcast_to(np.nan_to_num(_mode(values))[:, None], values.shape)
+    return np.broadcast_to(np.nan_to_num(mode(values))[:, None], values.shape)
 
 
 def _short_stripes(layout: Layout, values: Floats, shortest: float) -> Floats:

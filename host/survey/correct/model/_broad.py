@@ -15,6 +15,7 @@ from host.survey.correct.model._offsets import LineOffsets, solve
 from host.survey.correct.model._terms import GROUND, Term
 
 _BATCH = 8192
+_DRIFT_TOLL = 8.0  # more evidence, where a false drift would take geology with it
 _ROUGHER = 1.1
 
 
@@ -22,10 +23,16 @@ class BroadFit:
     """The lines' many offsets are eliminated, and the few `terms` are chosen by their evidence."""
 
     def __init__(
-        self, stations: Stations, contrasts: Contrasts, terms: Sequence[Term], offsets: LineOffsets
+        self,
+        stations: Stations,
+        contrasts: Contrasts,
+        terms: Sequence[Term],
+        offsets: LineOffsets,
+        gradient: bool,
     ) -> None:
         self._line, self._contrasts = stations.line, contrasts
         self._terms, self._offsets = terms, offsets
+        self._drift_toll = 0.0 if gradient else _DRIFT_TOLL
         self._design = contrasts.matrix @ sparse.hstack([term.design for term in terms], "csr")
         self._shapes = [np.eye(t.design.shape[1]) if t.shape is None else t.shape for t in terms]
         self._sizes = [shape.shape[1] for shape in self._shapes]
@@ -61,10 +68,10 @@ class BroadFit:
         steady, score = evidence.choose(names != "drift", names != GROUND)
         if "drift" in names:
             drifting, better = evidence.choose(np.ones(len(names), bool), names != GROUND, steady)
-            self._solution = evidence.solve(drifting)
-            if better > score and _drift_helps(values, found := errors()):
+            self._solution = evidence.solve(evidence.pruned(drifting, names == GROUND))
+            if better > score + self._drift_toll and _drift_helps(values, found := errors()):
                 return found
-        self._solution = evidence.solve(steady)
+        self._solution = evidence.solve(evidence.pruned(steady, names == GROUND))
         return errors()
 
     def _equations(

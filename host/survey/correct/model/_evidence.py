@@ -44,6 +44,15 @@ class Evidence:
                 variances[term] = variance
         return variances, self._total(variances) - _LEAST_GAIN * np.count_nonzero(variances[tested])
 
+    def pruned(self, variances: Floats, terms: Mask) -> Floats:
+        """Without those of the `terms` that would not pay the toll."""
+        variances = variances.copy()
+        for term in np.flatnonzero(terms & (variances > 0))[::-1]:
+            variances[term] = 0.0
+            variance, gain = self._best(term, variances)
+            variances[term] = variance * (gain > _LEAST_GAIN)
+        return variances
+
     def solve(self, variances: Floats) -> Floats:
         columns, sigmas, factor = self._factored(variances)
         solution = np.zeros(len(self._side))

@@ -14,13 +14,15 @@ from host.survey.correct.model._stripes import StripeFit
 from host.survey.correct.model._terms import (
     GROUND,
     Term,
-    cycle_term,
     instrument_terms,
+    sensor_cycle,
     slow_terms,
     stripe_terms,
 )
 
 _ROUNDS = 2
+_LARGEST_GRADIENT = 1000.0  # nT/m
+_WIDEST_CART_SPACING = 1.0  # m
 _FREEDOM = 4  # of Student's t, for a contrast about the scale of its neighbours
 _QUIETEST = 0.25  # of the usual scale
 
@@ -30,7 +32,7 @@ def fit_errors(
     *,
     scattered: bool,
     spacing: float | None,
-    gradient: bool,
+    quantity: str | None,
     stripe_length: float,
     allowed: Collection[str],
 ) -> dict[str, Floats]:
@@ -38,23 +40,22 @@ def fit_errors(
     ground = learn_ground(stations) if len(stations) > 2 * NEIGHBOURS else None
     if ground is None:
         return {}
+    cycle = sensor_cycle(stations) if spacing else 1
+    gradient = quantity == "gradient" or (quantity is None and _is_cart(stations, spacing, cycle))
     contrasts = find_contrasts(stations, ground, gradient)
     values = stations.values - np.median(stations.values)
     seen, weights = contrasts.matrix @ values, contrasts.worth
 
     offsets = LineOffsets(stations, contrasts)
     for _ in range(_ROUNDS):
-        free = offsets.free(seen, weights)
-        weights = _weights(seen - offsets.design @ free, contrasts)
+        weights = _weights(seen - offsets.design @ offsets.free(seen, weights), contrasts)
 
     def offered(terms: list[Term]) -> list[Term]:
         return [term for term in terms if term.name in (GROUND, *allowed)]
 
-    terms = instrument_terms(stations, scattered)
-    if spacing and not stations.sensors.any():
-        terms += cycle_term(stations, free)
+    terms = instrument_terms(stations, scattered, cycle)
     terms += slow_terms(stations, spacing, gradient, scattered)
-    broad = BroadFit(stations, contrasts, offered(terms), offsets)
+    broad = BroadFit(stations, contrasts, offered(terms), offsets, gradient)
     for _ in range(_ROUNDS):
         errors = broad.fit(values, weights)
         left = contrasts.matrix @ (values - sum(errors.values()))
@@ -69,6 +70,13 @@ def fit_errors(
         errors.pop("line", None)
     errors = {name: error for name, error in errors.items() if name in allowed}
     return {} if _negligible(errors, left, contrasts) else errors
+
+
+def _is_cart(stations: Stations, spacing: float | None, cycle: int) -> bool:
+    """Several sensors close together that do not see the Earth's field are gradiometers."""
+    several = cycle > 2 or stations.sensors.any()
+    small = abs(np.median(stations.values)) < _LARGEST_GRADIENT
+    return bool(several and small and spacing and spacing <= _WIDEST_CART_SPACING)
 
 
 def _weights(left: Floats, contrasts: Contrasts) -> Floats:

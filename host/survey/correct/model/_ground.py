@@ -19,7 +19,10 @@ _SCALES = 6
 _SAMPLE = 1500
 _FEWEST_DIFFERENCES = 6
 _LEAST_NOISE = 0.02  # of the smallest variance seen: no ground is quite as smooth as its model
-_LEVEL_WORTH = 1 / 16
+_LEVEL_WORTH = 0.25
+_LEAST_ACTIVITY = 1e-3
+_LAGS_IN_LINE = 6
+_LONGEST_LAG = 24  # stations
 _GROWTH = 1.4
 _BATCH = 2048
 
@@ -103,6 +106,7 @@ def find_contrasts(stations: Stations, ground: Ground, gradient: bool) -> Contra
     vertical `gradient` also stays near one level, so then the values themselves follow them.
     """
     count, noise = len(stations), ground.noise + _unrest(stations)
+    activity = _activity(stations, ground)
     order = np.random.default_rng(0).permutation(count)
     plane = np.column_stack([stations.frame.real, stations.frame.imag])[order]
     neighbours = np.tile(order[:NEIGHBOURS], (count, 1))
@@ -115,7 +119,7 @@ def find_contrasts(stations: Stations, ground: Ground, gradient: bool) -> Contra
     members = np.column_stack([neighbours, np.arange(count)])
     weights = np.vstack(
         [
-            _kriging(stations.frame[batch], noise[batch], ground)
+            _kriging(stations.frame[batch], noise[batch], activity[batch].mean(axis=1), ground)
             for batch in np.array_split(members, count // _BATCH + 1)
         ]
     )
@@ -141,7 +145,19 @@ def _unrest(stations: Stations) -> Floats:
     return np.asarray(np.maximum(unrest - 3 * np.median(unrest), 0))
 
 
-def _kriging(points: Points, noise: Floats, ground: Ground) -> Floats:
+def _activity(stations: Stations, ground: Ground) -> Floats:
+    """The share of its usual variance that the ground has about each station. Quiet ground ties
+    lines together from much further apart."""
+    lag = int(np.clip(np.median(np.diff(stations.starts)) / _LAGS_IN_LINE, 1, _LONGEST_LAG))
+    seen, expected = np.zeros((2, len(stations)))
+    for other in stations.step(lag), stations.step(-lag):
+        seen += (stations.values[other] - stations.values) ** 2 / 2
+        apart = stations.frame[other] - stations.frame
+        expected += ground.variances.sum() - ground.covariance(apart) + ground.noise
+    return np.asarray(np.clip(seen / expected, _LEAST_ACTIVITY, 1.0))
+
+
+def _kriging(points: Points, noise: Floats, activity: Floats, ground: Ground) -> Floats:
     """For each row of points, the weights of the last one's error of prediction, over its spread.
 
     They sum to zero, so that no level is assumed.
@@ -150,8 +166,12 @@ def _kriging(points: Points, noise: Floats, ground: Ground) -> Floats:
     a, b = np.triu_indices(size, 1)
     place = np.zeros((size, size), np.intp)
     place[a, b] = place[b, a] = np.arange(len(a))
-    matrices = np.take(ground.covariance(points[:, a] - points[:, b]), place, axis=1)
-    matrices[:, np.arange(size), np.arange(size)] = ground.variances.sum() + noise
+    matrices = np.take(
+        activity[:, None] * ground.covariance(points[:, a] - points[:, b]), place, axis=1
+    )
+    matrices[:, np.arange(size), np.arange(size)] = (
+        activity[:, None] * ground.variances.sum() + noise
+    )
     sides = np.zeros((size, 2))
     sides[-1, 0] = sides[:, 1] = 1
     own, level = np.moveaxis(np.linalg.solve(matrices, sides), 2, 0)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from host._arrays import Floats, Indices
+from host._statistics import median
 from host.survey.correct._stations import Stations
 
 GROUND = "ground"
@@ -39,7 +40,7 @@ def groups(labels: Indices, values: Floats | None = None) -> sparse.csr_array:
     return sparse.csr_array((values, labels, np.arange(len(labels) + 1)))
 
 
-def instrument_terms(stations: Stations, scattered: bool) -> list[Term]:
+def instrument_terms(stations: Stations, scattered: bool, cycle: int) -> list[Term]:
     """Errors that follow the sensor, the day and, unless readings are scattered, the heading."""
     sensor, day = stations.sensors[stations.line], _sessions(stations, scattered)[stations.line]
     terms = [Term(name, groups(of)) for name, of in [("sensor", sensor), ("day", day)] if of.any()]
@@ -49,6 +50,8 @@ def instrument_terms(stations: Stations, scattered: bool) -> list[Term]:
     harmonics = np.column_stack([way.real, way.imag, (way**2).real, (way**2).imag])
     terms.append(Term("heading", sparse.csr_array(harmonics)))
     terms += [Term("heading", groups(of, way.real)) for of in (sensor, day) if of.any()]
+    if cycle > 1:
+        terms.append(Term("sensor", groups(stations.line % cycle)))
     return terms + (_stance_terms(stations) if _zigzag(stations) else [])
 
 
@@ -99,19 +102,23 @@ def slow_terms(
     return [*terms, Term(GROUND, strike, shape), Term("drift", drift, _walk(drift.shape[1]))]
 
 
-def cycle_term(stations: Stations, offsets: Floats) -> list[Term]:
-    """The pattern that repeats best in the lines' `offsets`: sensors and headings, unlabelled."""
-    count, order = len(offsets), np.arange(len(offsets))
-    known = np.column_stack([np.ones(count), stations.line_means(stations.ways)])
-    offsets = offsets - known @ np.linalg.lstsq(known, offsets)[0]
+def sensor_cycle(stations: Stations) -> int:
+    """After how many lines their levels repeat, or 1: a grid's file names no sensor or heading."""
+    count = len(stations.sensors)
+    if stations.sensors.any() or count < 2 * _FEWEST_PASSES:
+        return 1
+    ranked = stations.values[np.lexsort([stations.values, stations.line])]
+    levels = ranked[(stations.starts[:-1] + stations.starts[1:]) // 2]
+    steps, turns = np.diff(levels), np.diff(stations.line_means(stations.ways))
+    if (turned := np.abs(turns) > 1).any():
+        steps = steps - turns * np.median(steps[turned] / turns[turned])
 
     def cost(period: int) -> float:
-        means = np.bincount(order % period, offsets) / np.bincount(order % period)
-        left = np.mean(np.abs(offsets - means[order % period])) + 1e-12
-        return float(2 * count * np.log(left) + period * np.log(count))
+        cycles = np.append(steps, np.full(-len(steps) % period, np.nan)).reshape(-1, period)
+        left = np.nansum(np.abs(cycles - median(cycles, axis=0))) / (len(steps) - period)
+        return float(2 * count * np.log(left + 1e-12) + period * np.log(count))
 
-    period = min(range(1, min(count // 3, _LONGEST_CYCLE) + 1), key=cost, default=1)
-    return [Term("sensor", groups(stations.line % period))] if period > 1 else []
+    return min(range(1, min(count // 3, _LONGEST_CYCLE) + 1), key=cost)
 
 
 def stripe_terms(stations: Stations, spacing: float, length: float) -> list[Term]:
