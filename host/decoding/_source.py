@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from drivers import find_driver
 from hal import Block, DecoderStats, Device, InputError
@@ -82,7 +80,7 @@ class LogSource(Source):
         return list(self.log.notes)
 
 
-class _CaptureSource(Source):
+class CaptureSource(Source):
     def __init__(self, path: Path, device: Device) -> None:
         super().__init__(path, f"raw capture ({device.driver})", {device.name: device.driver})
         self.device = device
@@ -123,40 +121,6 @@ def _recognised(path: Path) -> Device | None:
     return None
 
 
-def _with_settings(device: Device, settings: Mapping[str, Any]) -> Device:
-    changed = device.model_copy(update={"settings": {**device.settings, **settings}})
-    find_driver(device.driver).check_settings(changed, "--set")
-    return changed
-
-
-def change_settings(source: Source, name: str | None, settings: Mapping[str, Any]) -> Source:
-    """A source that is yet to be read, decoded with other settings.
-
-    Without a device's `name` they go to each device whose driver has them all.
-    """
-    if isinstance(source, _CaptureSource):
-        return _CaptureSource(source.path, _with_settings(source.device, settings))
-    if not isinstance(source, RecordingSource):
-        raise InputError(f"{source.path}: is {source.format}, which no driver's settings apply to")
-    rig = source.recording.rig
-    changed = {
-        key: _with_settings(device, settings)
-        for key, device in rig.devices.items()
-        if key == name
-        or (
-            not name
-            and settings.keys() <= find_driver(device.driver).settings_type.model_fields.keys()
-        )
-    }
-    if not changed:
-        raise InputError(
-            f"{source.path}: no device {f'is named {name!r}' if name else 'has these settings'}; "
-            f"choose one with --device: {', '.join(rig.devices)}"
-        )
-    source.recording.rig = replace(rig, devices={**rig.devices, **changed})
-    return source
-
-
 def find_source(
     path: Path, device: Device | None, follow: bool, options: TableOptions | None
 ) -> Source | None:
@@ -171,7 +135,7 @@ def find_source(
     if device is None and (log := read_log(path, options=options or TableOptions())):
         return LogSource(path, log)
     device = device or _recognised(path)
-    return _CaptureSource(path, device) if device else None
+    return CaptureSource(path, device) if device else None
 
 
 def open_source(

@@ -344,7 +344,9 @@ def test_septentrio_attitudes():
 def test_septentrio_velocity_and_a_first_revision_and_no_fix():
     def cartesian(mode, place):
         north_and_up = np.subtract(geocentric(56 + 3 / 111_342, 10.5, 94), geocentric())
-        start = struct.pack("<IHBB3d5f", _NOON_MS + 1000 * (not mode), 2371, mode, 0, *place, 40, *north_and_up, 0)
+        start = struct.pack(
+            "<IHBB3d5f", _NOON_MS + 1000 * (not mode), 2371, mode, 0, *place, 40, *north_and_up, 0
+        )
         return sbf_block(4006, start + bytes(28))
 
     samples, _ = samples_of(cartesian(7, geocentric()), cartesian(0, 3 * [-2e10]))
