@@ -45,6 +45,7 @@ class Result:
         self.layers = [name for name in RESULT_LAYERS if (folder / f"{name}.tif").is_file()]
         self.manifest = Manifest.load(folder) if (folder / MANIFEST).exists() else self._inferred()
         self.targets = _read_targets(folder / "targets.csv")
+        self._tables: dict[str, pl.DataFrame | None] = {}
         self._reading = threading.Lock()
 
     def _inferred(self) -> Manifest:
@@ -90,12 +91,10 @@ class Result:
         return Readings.read(path, masked=True) if path.is_file() else None
 
     def table(self, name: str) -> pl.DataFrame | None:
-        path = self.folder / name
-        return _numbers_and_texts(path) if path.is_file() else None
-
-    @cached_property
-    def curves(self) -> pl.DataFrame | None:
-        return self.table("curves.csv")
+        if name not in self._tables:
+            path = self.folder / name
+            self._tables[name] = _numbers_and_texts(path) if path.is_file() else None
+        return self._tables[name]
 
     def _open(self, name: str) -> Any:
         path = self.folder / f"{name}.tif"
