@@ -69,6 +69,7 @@ def read_settings_text(path: Path) -> str:
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path}: is larger than the 1 MiB that a settings file may be")
     text = re.sub(r"\r{0,2}\n|\r", "\n", _decode(data, path))
+    text = re.sub(r"\A\s*```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE)  # as copied from a page
     return (text if text.isascii() else _TYPESET.sub(_plain, text)).rstrip("\x1a\0")
 
 
@@ -85,8 +86,6 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         hint = ""
         if "hex value" in str(error) or "Unescaped" in str(error):
             hint = "; put a Windows path in 'single quotes'"
-        elif any(quote in text for quote in "“”‘’"):
-            hint = "; replace any curly quotes by straight ones"
         elif re.search(r"(?m)^[^#\n=]*=\s*-?\d+,\d+\s*(#|$)", text):
             hint = "; write a decimal point, not a comma"
         elif "Invalid value" in str(error):

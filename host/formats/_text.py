@@ -35,6 +35,7 @@ _NOT_TEXT = {
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]+")
 # Python's `surrogateescape` leaves each byte that is not UTF-8 as one of these.
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_TYPESET_SPACE = re.compile("[\xa0\u202f](?:(?<![0-9].)|(?![0-9]{3}(?![0-9])))")  # not thousands
 _WESTERN_SIGNS = frozenset("°µ²³©®±·×§\xa0“”‘’–—€…")
 
 
@@ -139,6 +140,7 @@ def head_text(data: bytes, encoding: str | None) -> str:
 def _tidied(data: bytes) -> bytes:
     if not data.isascii():
         text = _decode_unmarked(data).replace("\ufeff", "")
+        text = _TYPESET_SPACE.sub(" ", text)
         data = unicodedata.normalize("NFC", text).encode(errors="replace")
     for ending in (b"\r\n", b"\r\n", b"\r"):  # twice, for a file that was converted twice
         if b"\r" in data:

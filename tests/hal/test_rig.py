@@ -36,11 +36,10 @@ def test_however_notepad_saved_it(tmp_path, mark, encoding):
         ("rate_hz = 100", "rate = 100", r"devices.grad.rate: .*did you mean rate_hz"),
         ("latency_s = 0.04", "latency_s = nan", "devices.gps.latency_s: .*finite"),
         ("[0.0, 0.0, -1.5]", "[0.0, -1.5]", r"devices.gps.lever_arm\[3\]: is missing"),
-        ('"COM3"', '"COM3”', "line 6.*curly quotes"),
         ("devices.base", 'devices."a/b"', "a name is up to 32"),
         ("version = 1", "#" * 2**20, "larger than the 1 MiB"),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_a_fault_is_named_with_its_place(tmp_path, old, new, cause):
     (path := tmp_path / "rig.toml").write_text(STORED.read_text().replace(old, new), "utf-8")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 
 from hal import InputError
@@ -78,13 +79,15 @@ class Calendar:
             len(best) > 1 and all(options[o] == options[best[0]] for o in best)
         ):
             return best[0]
-        spans = {
-            order: max(options[order].values()) - min(options[order].values()) for order in best
-        }
-        best = [order for order in best if spans[order] <= 10 * min(spans.values())]
-        if self._near is not None:
-            near = self._near
+        if (near := self._near) is not None:
             best = [o for o in best if any(abs(d - near) <= 1 for d in options[o].values())] or best
+        spans = {order: int(np.ptp(list(options[order].values()))) for order in best}
+        close = [order for order in best if spans[order] <= 10 * min(spans.values())]
+        if len(close) == 1 < len(best):
+            best = close
+            column.source.remark(
+                f"dates are read as {best[0]}, which keeps the days together; if not, {_SETTLE}"
+            )
         if len(best) > 1:
             what = (
                 "start or end with the year" if "ymd" in best else "have the day or the month first"

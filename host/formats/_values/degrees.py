@@ -114,7 +114,8 @@ def _parse(angles: Angles, axis: str, style: str) -> tuple[pl.Series, bool]:
 
 def _from_text(column: Column) -> tuple[pl.Series, pl.Series, bool]:
     given = without_missing(column.cells)
-    text = given.str.replace(r"(m\s*[\d.,]+)s", '${1}"').str.to_uppercase()
+    text = given.str.replace_many(list("０１２３４５６７８９．－"), list("0123456789.-"))
+    text = text.str.replace(r"(m\s*[\d.,]+)s", '${1}"').str.to_uppercase()
     text = text.str.replace_many(
         [",", "−", "ORTH", "OUTH", "AST", "EST"], [".", "-", "", "", "", ""]
     )

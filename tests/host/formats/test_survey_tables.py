@@ -261,7 +261,8 @@ def test_the_order_of_day_and_month_is_never_guessed(opened):
     assert (first_time(table), table.clock) == ("1970-01-01 12:00", "day")
     assert "--read-as dates=dmy" in table.notes[0]
     assert first_time(opened(text, date="2026-05-06")) == "2026-05-06 12:00"
-    assert first_time(opened(text + "06/06/2026,09:00:00,1\n")) == "2026-06-05 12:00"
+    assert first_time(table := opened(text + "06/06/2026,09:00:00,1\n")) == "2026-06-05 12:00"
+    assert "read as dmy, which keeps the days together" in table.notes[0]
     assert first_time(opened(text.replace("date", "Date (mm/dd/yyyy)"))) == "2026-05-06 12:00"
 
 
