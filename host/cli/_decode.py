@@ -16,7 +16,6 @@ from host.cli._source_options import (
     OneFile,
     SourceFile,
     capture_device,
-    driver_settings,
 )
 from host.cli._table_options import ReadAs, table_options
 
@@ -67,7 +66,7 @@ def decode(
             options=table_options(None, read_as),
         )
         if settings:
-            source = change_settings(source, device, driver_settings(settings))
+            source = change_settings(source, device, settings)
         table = SampleTable(source, kind.lower(), device, keep_unusable=keep_unusable)
         report("Writing", 0.5)
         write_table(table, output)

@@ -16,7 +16,6 @@ from host.cli._source_options import (
     OneFile,
     SourceFile,
     capture_device,
-    driver_settings,
 )
 from host.cli._table_options import ReadAs, table_options
 
@@ -51,7 +50,7 @@ def info(
     options = table_options(None, read_as)
     source = find_source(file, capture_device(driver, rig, device), not one_file, options)
     if source and settings:
-        source = change_settings(source, device, driver_settings(settings))
+        source = change_settings(source, device, settings)
     facts = describe(source) if source else describe_table(file, options)
     print(json.dumps(facts, indent=2) if as_json else "\n".join(map(printable, _lines(facts))))
 

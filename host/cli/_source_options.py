@@ -1,8 +1,7 @@
 """The options of the commands that open a recording, a vendor's log or a raw capture."""
 
-import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -43,17 +42,3 @@ def capture_device(driver: str | None, rig: str | None, name: str | None) -> Dev
     if name not in devices and (name or len(devices) > 1):
         raise InputError(f"{rig}: choose a device with --device: {', '.join(devices)}")
     return devices[name or next(iter(devices))]
-
-
-def driver_settings(items: list[str]) -> dict[str, Any]:
-    """The values of `--set`, read as in a rig file. Words need no quotes."""
-    settings = {}
-    for item in items:
-        key, _, value = (part.strip() for part in item.partition("="))
-        if not key or not value:
-            raise InputError(f"--set {item}: give KEY=VALUE, as in --set checksums=false")
-        try:
-            settings[key] = tomllib.loads(f"value = {value}")["value"]
-        except (ValueError, RecursionError):
-            settings[key] = value
-    return settings
