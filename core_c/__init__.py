@@ -11,6 +11,7 @@ from core_c._dipole import dipole_field, dipole_tensor
 from core_c._dipole_map import DipoleCandidates, DipoleMap, dipole_candidates, dipole_map
 from core_c._framing import ChecksumKind, FrameFormat, FrameScan, checksum, scan_frames
 from core_c._grid import Grid, IdwGridder, grid_idw
+from core_c._loops import loop_field
 from core_c._response import dipole_response
 from core_c._subspace import SlidingSubspace, sliding_svd, sliding_ulv
 from core_c._tensor import eigenvalues, invariants, rotate_tensor, rotate_vectors
@@ -40,6 +41,7 @@ __all__ = [
     "gate_decays",
     "grid_idw",
     "invariants",
+    "loop_field",
     "orthogonality_matrix",
     "rotate_tensor",
     "rotate_vectors",

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from core_c import loop_field
 from hal import InputError
 from host._arrays import Floats
 
@@ -22,24 +23,6 @@ def rectangle(centre: ArrayLike, side_a: ArrayLike, side_b: ArrayLike) -> Floats
     """Corners (4, 3) of a loop whose positive current makes a field along side_a × side_b."""
     signs = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
     return np.asarray(np.asarray(centre, float) + signs @ np.array([side_a, side_b], float))
-
-
-def loop_field(points: ArrayLike, corners: ArrayLike) -> Floats:
-    """H (A/m) of one ampere-turn round each polygon, by the Biot-Savart law for straight wires.
-
-    `points` (..., 3) and `corners` (loops, k, 3) in metres give (..., loops, 3).
-    """
-    here = np.asarray(points, float)[..., None, None, :]
-    x, y, z = np.moveaxis(np.asarray(corners, float) - here, -1, 0)
-    length = np.sqrt(x * x + y * y + z * z)
-    following = np.roll(np.arange(length.shape[-1]), -1)
-    u, v, w, other = (part[..., following] for part in (x, y, z, length))
-    product = length * other
-    # On a wire the cross product is zero too, and the wire then adds nothing.
-    denominator = np.maximum(product * (product + x * u + y * v + z * w), 1e-300)
-    scale = (length + other) / (4 * np.pi * denominator)
-    cross = (y * w - z * v, z * u - x * w, x * v - y * u)
-    return np.stack([(part * scale).sum(-1) for part in cross], axis=-1)
 
 
 def _square(centre: ArrayLike, axes: Floats, normal: int, side: float) -> Floats:
@@ -135,6 +118,20 @@ class Array:
         if self.uniform_field is not None:
             primary = np.broadcast_to(self.uniform_field * np.eye(3), primary.shape)
         return primary, fields[..., 3:, :] * (MU0 / self.coil_side**2)
+
+    def image_fields(self, height: float, down: Floats) -> Floats:
+        """What each coil reads (loops, coils) of the loops' images in a plane, in nT per A.
+
+        The plane is `height` (m) from the origin, along the unit vector `down`. Ground of a small
+        susceptibility χ returns χ / 2 of this.
+        """
+        if self.uniform_field is not None:
+            return np.asarray(MU0 * self.uniform_field * self.normals.T)
+        images = self.loops + 2 * (height - self.loops @ down)[..., None] * down
+        centres = np.repeat(self.cubes, 3, axis=0)[:, None]
+        gauss_points = centres + (self._wires[3:] - centres) / np.sqrt(3)
+        fields = loop_field(gauss_points, images).mean(axis=1)
+        return np.asarray(MU0 * np.einsum("cli,ci,l->lc", fields, self.normals, self.turns))
 
     def response(self, points: ArrayLike, polarizability: ArrayLike) -> Floats:
         """What each coil reads (..., loops, coils) from an object at body-frame `points`.

@@ -29,6 +29,10 @@ class Waveform:
         ratios = np.array([self.on_time / other.on_time, self.half_period / other.half_period])
         return bool(np.all(np.abs(ratios - 1) < _SAME_WAVEFORM))
 
+    def share(self, rates: Floats) -> Floats:
+        """How much of its response to a step off an eddy current of each rate (1/s) keeps."""
+        return np.asarray(-np.expm1(-rates * self.on_time) / (1 + np.exp(-rates * self.half_period)))
+
 
 @dataclass(frozen=True)
 class Decay:

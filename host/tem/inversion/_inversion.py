@@ -1,8 +1,8 @@
-"""Inversion with the true geometry: where one or two objects are, and their polarizabilities."""
+"""Inversion with the true geometry: how many sources there are, where, and their curves."""
 
 from __future__ import annotations
 
-from itertools import product
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,21 +11,37 @@ from hal import InputError
 from host._arrays import Floats
 from host.tem.array._gates import WINDOW
 from host.tem.array._geometry import Array
-from host.tem.inversion._principal import describe
 from host.tem.inversion._problem import Problem
+from host.tem.inversion._search import SAME_MINIMUM, Search
+from host.tem.inversion._sources import Fit, SourceFitter, describe, signals, surprise
 from host.tem.inversion._target import Target
+from host.tem.inversion._weights import Weights, rough_weights, soil_patterns, weigh
+from host.tem.shots._ground import Leftover
 from host.tem.shots._responses import Responses
 
-_LATERAL = np.linspace(-0.75, 0.75, 7)
-_RANGES = (0.2, 0.35, 0.55, 0.85, 1.3)
-_NEAREST = 0.03  # m below the cubes
-_FARTHEST = 4.0  # m
-_TRIALS_AT_ONCE = 4000  # positions times shots
-_SPLIT = 0.15  # m
-_LEAST_SEPARATION = 0.05  # m
-# A second object is sought above this misfit, and kept if it lowers the variance by this factor.
-_SUSPECT_MISFIT = 1.5
-_WORTH_AN_OBJECT = 2.0
+MOST_SOURCES = 3
+
+_WORTH_A_SOURCE = 3.0  # natural logarithm of the odds against one more
+_OTHER_SOIL = 4.0  # the same, against a soil unlike that of the backgrounds
+_REVERSED = 10.0  # the same, against a wrong sign
+_SOIL_STRENGTHS = np.geomspace(1e-5, 3e-2, 8)
+_CLOSE_MINIMUM = 25.0  # in χ²
+_MANY_ROWS = 300
+_SUSPECT_VARIANCE = 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One account of some shots."""
+
+    targets: list[Target]
+    """Strongest first. None at all is an account too."""
+    evidence: float
+    """The natural logarithm of its probability, but for a constant that rivals share."""
+    variance: float
+    """χ² for each degree of freedom: about 1 if the errors account for what is left."""
+    model: Floats
+    """In the shape of the shots, with repeats merged."""
 
 
 def invert(
@@ -37,91 +53,169 @@ def invert(
     window: tuple[float, float] = WINDOW,
     tolerance: float = 0.01,
 ) -> list[Target]:
-    """Fits background-free `shots`, cued or moving, with one or two objects, strongest first.
+    """Fits background-free `shots`, cued or moving, with one to three objects, strongest first.
 
-    Unless `objects` says how many, a second is added only where one does not explain the data.
-    `start` is a rough position; without it the ground under the array is searched. `tolerance` is
-    the error of each coil's gain and direction (radians), which enters the uncertainties.
+    Unless `objects` says how many, their number is the most probable one. `start` is a rough
+    position; without it the ground under the array is searched. `tolerance` is the error of each
+    coil's gain and direction (radians), which enters the weights and the uncertainties.
     """
-    if objects not in (None, 1, 2):
-        raise InputError(f"an inversion is for 1 or 2 objects, not {objects}")
+    found = solve(array, shots, objects=objects, start=start, window=window, tolerance=tolerance)
+    return next(solution.targets for solution in found if solution.targets)
+
+
+def solve(
+    array: Array,
+    shots: Responses,
+    *,
+    objects: int | None = None,
+    start: ArrayLike | None = None,
+    window: tuple[float, float] = WINDOW,
+    tolerance: float = 0.01,
+    leftover: Leftover | None = None,
+) -> list[Solution]:
+    """As `invert`, but every solution that was found, the most probable first."""
+    problem = _checked(array, shots, objects)
+    centre = np.zeros(3)
+    if start is not None:
+        centre[:2] = np.asarray(start, float)[:2] - problem.origin[:2]
+    rough = Search(problem, rough_weights(problem), centre)
+    first = rough.descend(rough.singles(2))[0].positions
+    tensors = rough.tensors(first)[:, 0]
+
+    weights = weigh(problem, first[0], tensors, tolerance, leftover)
+    accounts = _Accounts(problem, weights, centre, first, objects)
+    if leftover and (stronger := _stronger_soil(problem, weights, accounts.fits, leftover)):
+        weights = weigh(problem, first[0], tensors, tolerance, stronger)
+        accounts = _Accounts(problem, weights, centre, first, objects)
+    if _is_negative(problem, first[0], tensors):
+        mirror = Problem(array, replace(shots, values=-shots.values))
+        mirrored = _Accounts(mirror, weights, centre, first, objects)
+        if mirrored.evidence > accounts.evidence + _REVERSED:
+            return [_negated(mirrored.solutions(window)[0])]
+    return accounts.solutions(window)
+
+
+class _Accounts:
+    """The fits of one problem with one set of weights."""
+
+    def __init__(
+        self, problem: Problem, weights: Weights, centre: Floats, first: Floats, objects: int | None
+    ) -> None:
+        fitter = SourceFitter(problem, weights, centre)
+        self._problem = problem
+        self._nothing = -np.inf if objects else fitter.evidence_of_nothing
+        self.fits = _fits(problem, Search(problem, weights, centre), fitter, first, objects)
+        self.evidence = max(self._nothing, *map(_probability, self.fits))
+
+    def solutions(self, window: tuple[float, float]) -> list[Solution]:
+        fits = sorted(self.fits, key=_probability, reverse=True)
+        found = [
+            _solution(self._problem, fit, window)
+            for index, fit in enumerate(fits)
+            if not any(_alike(fit, better) for better in fits[:index])
+        ]
+        if self._nothing >= self.evidence:
+            found.insert(0, Solution([], self._nothing, 1.0, 0 * self._problem.shots.values))
+        return found
+
+
+def _alike(first: Fit, second: Fit) -> bool:
+    ours, theirs = first.sources.positions, second.sources.positions
+    apart = np.linalg.norm(ours[:, None] - theirs, axis=2)
+    return len(ours) == len(theirs) and max(apart.min(0).max(), apart.min(1).max()) < SAME_MINIMUM
+
+
+def _checked(array: Array, shots: Responses, objects: int | None) -> Problem:
+    if objects not in (None, *range(1, MOST_SOURCES + 1)):
+        raise InputError(f"an inversion is for 1 to {MOST_SOURCES} objects, not {objects}")
     given = (shots.values, shots.positions, shots.attitudes)
     if not len(shots) or not all(np.isfinite(part).all() for part in given):
         raise InputError("an inversion needs shots, each with all its values and its position")
     problem = Problem(array, shots)
-    if problem.freedom(objects or 1) < 1:
+    if (rows := problem.data.shape[1]) <= 9 * (objects or 1):
         raise InputError(
-            f"{len(problem.data)} readings in each gate are too few for {objects or 1} object(s); "
+            f"{rows} readings in each gate are too few for {objects or 1} object(s); "
             "use more loops, cubes or positions"
         )
-    search = _Search(problem, start)
-    found, variance = search.refine(search.best_addition(np.empty((0, 3))))
-    targets = describe(problem, found, window, tolerance)
-    expected = 1 + tolerance**2 * np.sum(problem.modes**2) / problem.freedom(1)
-    suspect = variance > _SUSPECT_MISFIT * expected and problem.freedom(2) > 0
-    if objects == 2 or (objects is None and suspect):
-        pair, pair_variance = search.pair(found)
-        both = describe(problem, pair, window, tolerance)
-        if objects == 2 or (variance > _WORTH_AN_OBJECT * pair_variance and _physical(both)):
-            targets = both
-    return sorted(targets, key=lambda target: -target.snr_db)
+    return problem
 
 
-def _physical(pair: list[Target]) -> bool:
-    """Two dipoles can mimic one object's shape, but then with a negative polarizability."""
-    apart = np.linalg.norm(pair[0].position - pair[1].position) > _LEAST_SEPARATION
-    return bool(apart) and all(
-        t.betas[0] > 2 * t.sigma_betas[0] and np.all(t.betas > -3 * t.sigma_betas) for t in pair
-    )
+def _fits(
+    problem: Problem, search: Search, fitter: SourceFitter, first: Floats, objects: int | None
+) -> list[Fit]:
+    """Fits of one source, then of one more for as long as the last one was of any use."""
+    rows = problem.data.shape[1]
+    thorough = rows <= _MANY_ROWS
+    starts = np.concatenate([first[None], search.singles(3)]) if thorough else first[None]
+    fits: list[Fit] = []
+    for count in range(1, (objects or min(MOST_SOURCES, (rows - 1) // 9)) + 1):
+        minima = search.descend(starts)
+        close = [each for each in minima[:2] if each.cost < 1.1 * minima[0].cost + _CLOSE_MINIMUM]
+        new = [fitter.fit(fitter.start(m.positions, search.tensors(m.positions))) for m in close]
+        best = max(new, key=lambda fit: fit.evidence)
+        before = max((fit.evidence for fit in fits), default=-np.inf)
+        fits += new
+        if count > 1:  # without its weakest source, it may be a better fit of one fewer
+            power = np.sum(signals(problem, best.sources) ** 2, axis=(1, 2))
+            fits.append(fitter.fit(best.sources[np.argsort(power)[1:].tolist()]))
+        explained = best.variance < _SUSPECT_VARIANCE
+        if count == (objects or MOST_SOURCES) or (
+            not objects and explained and (best.evidence < before or not thorough)
+        ):
+            break
+        known = best.sources.positions
+        strongest = int(np.abs(signals(problem, best.sources)).max(axis=(1, 2)).argmax())
+        starts = search.one_more(known, strongest, 4 if thorough else 2)
+        if thorough:
+            starts = np.concatenate([starts, search.scattered(count + 1, 4)])
+    return [fit for fit in fits if objects in (None, len(fit.sources.positions))]
 
 
-class _Search:
-    """Finds positions below the array."""
+def _probability(fit: Fit) -> float:
+    return fit.evidence - _WORTH_A_SOURCE * len(fit.sources.positions)
 
-    def __init__(self, problem: Problem, start: ArrayLike | None) -> None:
-        self._problem = problem
-        shots = problem.shots
-        centres = shots.positions + problem.rotations @ problem.array.centre
-        power = np.sum(shots.values**2, axis=(1, 2)) + 1e-300
-        middle = np.average(centres, axis=0, weights=power)
-        if start is not None:
-            middle[:2] = np.asarray(start, float)[:2]
-        self._middle = middle
-        self._low = np.array([-_FARTHEST, -_FARTHEST, _NEAREST])
-        self._trials = middle + np.array(list(product(_LATERAL, _LATERAL, _RANGES)))
-        self._near_start = self._trials
-        if start is not None:
-            aside = np.abs(self._trials - middle)[:, :2].max(axis=1)
-            self._near_start = self._trials[aside < 1.5 * (_LATERAL[1] - _LATERAL[0])]
 
-    def best_addition(self, known: Floats) -> Floats:
-        """`known` positions (m, 3), and the trial that best explains what they leave."""
-        trials = self._trials if len(known) else self._near_start
-        sets = np.concatenate([np.tile(known, (len(trials), 1, 1)), trials[:, None]], axis=1)
-        pieces = np.array_split(sets, 1 + len(sets) * len(self._problem.shots) // _TRIALS_AT_ONCE)
-        costs = [np.sum(self._problem.residual(p) ** 2, axis=1) for p in pieces if len(p)]
-        return np.asarray(sets[np.argmin(np.concatenate(costs))])
+def _solution(problem: Problem, fit: Fit, window: tuple[float, float]) -> Solution:
+    model = signals(problem, fit.sources).sum(axis=0)
+    left = problem.data - (model @ problem.to_modes).T
+    excess = max(np.sum(left**2) - left.size, 0)
+    misfit = float(np.sqrt(excess / max(np.sum(problem.data**2), 1e-300)))
+    targets = describe(problem, fit, window, misfit)
+    return Solution(targets, _probability(fit), fit.variance, problem.as_values(model))
 
-    def refine(self, positions: Floats) -> tuple[Floats, float]:
-        """The nearest least-squares positions, and the variance of their residual."""
-        from scipy.optimize import least_squares
 
-        def placed(offsets: Floats) -> Floats:
-            return np.asarray(self._middle + offsets.reshape(-1, 3))
+def _stronger_soil(
+    problem: Problem, weights: Weights, fits: list[Fit], leftover: Leftover
+) -> Leftover | None:
+    """A soil unlike the backgrounds', if with it some fit would beat the best one by far."""
+    soil = weights.whole(soil_patterns(problem, leftover).reshape(-1, problem.data.size))
+    best, found = max(map(_probability, fits)) + _OTHER_SOIL, None
+    for fit in fits:
+        shared = fit.jacobian @ soil.T
+        scale = max(1.0, fit.left @ fit.left / len(fit.left))
+        powers, mixes = np.linalg.eigh(soil @ soil.T - shared.T @ fit.covariance @ shared / scale)
+        spread = _SOIL_STRENGTHS[:, None] ** 2
+        widths = 1 + spread * powers.clip(0)
+        explained = np.sum(spread * (fit.left @ soil.T @ mixes) ** 2 / widths, axis=1)
+        total, count = fit.left @ fit.left, len(fit.left)
+        gains = surprise(total, count) - surprise(total - explained, count) - np.log(widths).sum(axis=1)
+        if _probability(fit) + gains.max() / 2 > best:
+            best = _probability(fit) + gains.max() / 2
+            strength = np.hypot(leftover.strength, _SOIL_STRENGTHS[gains.argmax()])
+            found = replace(leftover, strength=float(strength))
+    return found
 
-        low = np.tile(self._low, len(positions))
-        fit = least_squares(
-            lambda offsets: self._problem.residual(placed(offsets)),
-            np.clip((positions - self._middle).ravel(), low + 1e-3, _FARTHEST - 1e-3),
-            lambda offsets: self._problem.jacobian(placed(offsets)),
-            bounds=(low, _FARTHEST),
-            xtol=1e-5,
-            ftol=1e-6,
-            max_nfev=40,
-        )
-        return placed(fit.x), 2 * float(fit.cost) / self._problem.freedom(len(positions))
 
-    def pair(self, single: Floats) -> tuple[Floats, float]:
-        """The best two positions, from a second object added and from the first split in two."""
-        splits = [np.vstack([single - step, single + step]) for step in _SPLIT * np.eye(3)]
-        return min(map(self.refine, [self.best_addition(single), *splits]), key=lambda fit: fit[1])
+def _is_negative(problem: Problem, position: Floats, tensors: Floats) -> bool:
+    """Whether one source explains most of the data, and does so with a negative polarizability."""
+    left = problem.data - tensors @ problem.design(position)
+    size = tensors[:, :3].sum(axis=1) @ problem.to_modes.T @ problem.gate_noise
+    return bool(size < 0 and np.sum(left**2) < np.sum(problem.data**2) / 4)
+
+
+def _negated(solution: Solution) -> Solution:
+    targets = [
+        replace(t, betas=-t.betas, curves=replace(t.curves, values=-t.curves.values))
+        for t in solution.targets
+    ]
+    return replace(solution, targets=targets, model=-solution.model)

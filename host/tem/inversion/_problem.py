@@ -1,7 +1,7 @@
-"""The least-squares problem of an inversion.
+"""The data of an inversion, and what a source at any place would put into them.
 
-The data are linear in each object's polarizability tensor, gate by gate. Solving for the tensors
-at every trial leaves only the positions to search for.
+The data are linear in each source's polarizability tensor. They are divided by their noise, and
+their gates are reduced to a few smooth patterns in time, the modes.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 from hal import rotation_matrix
 from host._arrays import Floats
 from host.tem.array._geometry import Array
+from host.tem.inversion._decays import DecayModel
 from host.tem.shots._noise import separable_noise
 from host.tem.shots._responses import Responses
 
@@ -24,14 +25,17 @@ BASIS = _SUMS / np.linalg.norm(_SUMS, axis=(1, 2), keepdims=True)
 """An orthonormal basis (6, 3, 3) of the symmetric tensors."""
 ANISOTROPIC = np.eye(6) - np.outer(*2 * [np.trace(BASIS, axis1=1, axis2=2)]) / 3
 """Takes a tensor's coefficients to those of its traceless part."""
-ANISOTROPY = 1 / 3
-"""How large each traceless coefficient is expected to be, over the whole tensor's norm."""
 
-_MOST_MODES = 6
-_STEP = 1e-5  # m, for derivatives
+STEP = 1e-6  # m, for derivatives
+NUDGES = np.vstack([np.zeros(3), STEP * np.eye(3)])
+
+_MOST_CURVES = 6  # any further pattern in time is noise
+_NEAREST = 0.03  # m below the cubes
+_ABOVE_GROUND = 0.1  # m: a source may seem this far down from the cubes, if the ground is lower
+_FARTHEST = 4.0  # m
 
 
-def _merged(shots: Responses) -> Responses:
+def merged(shots: Responses) -> Responses:
     """One shot for each loop and pose: the weighted mean of its repeats."""
     keys = np.column_stack([shots.loops, shots.positions, shots.attitudes])
     _, firsts, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -48,81 +52,68 @@ def _merged(shots: Responses) -> Responses:
 
 
 class Problem:
-    """Shots divided by their noise. A row is one channel of one shot."""
+    """A row is one channel of one shot. Positions are north, east and down from `origin`."""
 
     def __init__(self, array: Array, shots: Responses) -> None:
-        self.array, self.shots = array, _merged(shots)
+        self.array, self.shots = array, merged(shots)
+        shots = self.shots
         self.wiring = array.wiring(shots.channels)
-        self.rotations = rotation_matrix(self.shots.attitudes)
-        self.row_noise, self.gate_noise = separable_noise(self.shots)
-        data = self.whiten(self.shots.values) / self.gate_noise
-        # An object has only three decay curves, so the other patterns in time are noise.
-        _, strengths, patterns = np.linalg.svd(data, full_matrices=False)
-        rows, gates = np.array(data.shape) - _MOST_MODES
-        if min(rows, gates) > _MOST_MODES:
-            scale = max(1.0, np.sqrt(np.sum(strengths[_MOST_MODES:] ** 2) / (rows * gates)))
-            self.gate_noise, data, strengths = (
-                self.gate_noise * scale,
-                data / scale,
-                strengths / scale,
-            )
-        count = np.count_nonzero(strengths > 1.1 * np.sqrt(data.shape).sum())
-        self.data: Floats = data
-        """(rows, gates), with noise of variance 1."""
-        self.patterns: Floats = patterns[: np.clip(count, 1, _MOST_MODES)].T
-        self.modes: Floats = data @ self.patterns
-        """(rows, modes): all that the data say about position."""
-        self.strength = max(float(strengths[0]), 1.0)
+        self.row_noise, self.gate_noise = separable_noise(shots)
+        self.decays = DecayModel(shots.gates)
+        data = (shots.values / self.row_noise[..., None]).reshape(-1, len(shots.gates))
+        self.gate_noise = self.gate_noise * _excess_noise(data / self.gate_noise)
+        smooth = self.decays.basis(self.gate_noise) / self.gate_noise[:, None]
+        turn = np.linalg.eigh((data @ smooth).T @ (data @ smooth))[1][:, ::-1]
+        self.to_modes: Floats = smooth @ turn
+        """(gates, modes), with the data's strongest mode first."""
+        self.data: Floats = (data @ self.to_modes).T
+        """(modes, rows), with noise of variance 1."""
 
-    def whiten(self, channels: Floats) -> Floats:
-        """(..., shots, channels, k) to (..., rows, k)."""
-        scaled = channels / self.row_noise[..., None]
-        return np.asarray(scaled.reshape(*scaled.shape[:-3], -1, scaled.shape[-1]))
+        poses, pose_of = np.unique(
+            np.hstack([shots.positions, shots.attitudes]), axis=0, return_inverse=True
+        )
+        self.pose_of = pose_of.ravel()
+        self.rotations = rotation_matrix(poses[:, 3:])
+        centres = (poses[:, :3] + self.rotations @ array.centre)[self.pose_of]
+        power = np.sum(shots.values**2, axis=(1, 2)) + 1e-300
+        self.origin: Floats = centres[0] + np.average(centres - centres[0], axis=0, weights=power)
+        """The array's centre, where the signal is strongest."""
+        self._places = poses[:, :3] - self.origin
+        top = float(np.clip(-self.origin[2] / 2, _NEAREST, _ABOVE_GROUND))
+        self.bounds = np.array([[-_FARTHEST, -_FARTHEST, top], 3 * [_FARTHEST]])
+        self._in_body = np.einsum("sia,kij,sjb->sakb", *(r := self.rotations[self.pose_of], BASIS, r))
 
-    def coil_design(self, positions: Floats) -> Floats:
-        """What the coils read (..., shots, coils, 6 m) of objects at `positions` (..., m, 3)."""
-        offsets = positions[..., None, None, :] - self.shots.positions[:, None]
-        primary, sensitivity = self.array.couplings((offsets @ self.rotations)[..., 0, :])
-        primary = primary[..., np.arange(len(self.shots)), self.shots.loops, :]
-        in_world = self.rotations @ primary[..., None]
-        moments = (BASIS.reshape(18, 3) @ in_world).reshape(*primary.shape[:-1], 6, 3)
-        design = np.moveaxis(sensitivity @ (moments @ self.rotations).swapaxes(-1, -2), -4, -2)
-        return np.asarray(design.reshape(*design.shape[:-2], -1))
+    def couplings(self, positions: Floats) -> tuple[Floats, Floats]:
+        """For sources at (n, 3), in each shot's body frame: the moment (shots, n, 6, 3) that each
+        tensor of `BASIS` gives, and the coils' sensitivity (shots, n, coils, 3) to a moment."""
+        offsets = (positions - self._places[:, None]) @ self.rotations
+        primary, sensitivity = self.array.couplings(offsets)
+        moments = primary[self.pose_of, :, self.shots.loops] @ self._in_body.reshape(-1, 3, 18)
+        if len(self.rotations) > 1:
+            sensitivity = sensitivity[self.pose_of]
+        return moments.reshape(len(self.shots), -1, 6, 3), sensitivity
 
     def design(self, positions: Floats) -> Floats:
-        """(..., rows, 6 m) for objects at `positions` (..., m, 3)."""
-        return self.whiten(self.wiring @ self.coil_design(positions))
+        """What each tensor of `BASIS` at `positions` (..., 3) puts into the rows, (..., 6, rows)."""
+        moments, sensitivity = self.couplings(positions.reshape(-1, 3))
+        channels = moments @ (sensitivity.swapaxes(-1, -2) @ self.wiring.T)
+        rows = np.divide(channels.transpose(1, 2, 0, 3), self.row_noise, order="C")
+        return np.asarray(rows.reshape(*positions.shape[:-1], 6, -1))
 
-    def solve(self, design: Floats, data: Floats, prior: Floats | None = None) -> Floats:
-        """The tensors' coefficients (..., 6 m, k) for `data` (..., rows, k).
+    def design_and_slopes(self, positions: Floats) -> tuple[Floats, Floats]:
+        """`design`, and its derivatives by position, (..., 3, 6, rows)."""
+        designs = self.design(positions[..., None, :] + NUDGES)
+        return designs[..., 0, :, :], (designs[..., 1:, :, :] - designs[..., :1, :, :]) / STEP
 
-        Anisotropy that the data cannot show is drawn to that of `prior`, or to none.
-        """
-        normal = design.swapaxes(-1, -2) @ design
-        power = np.diagonal(normal, axis1=-2, axis2=-1)
-        objects = power.shape[-1] // 6
-        per_object = power.reshape(*power.shape[:-1], objects, 6).mean(axis=-1) + 1e-200
-        pull = np.kron(np.eye(objects), ANISOTROPIC) / (ANISOTROPY * self.strength) ** 2
-        ridge = np.repeat(per_object, 6, axis=-1)[..., None] * (pull + 1e-12 * np.eye(6 * objects))
-        right = design.swapaxes(-1, -2) @ data
-        return np.asarray(
-            np.linalg.solve(normal + ridge, right if prior is None else right + ridge @ prior)
-        )
+    def as_values(self, rows: Floats) -> Floats:
+        """(rows, gates) over the rows' noise, in the shape and the units of the shots."""
+        return np.asarray(rows.reshape(self.shots.values.shape) * self.row_noise[..., None])
 
-    def residual(self, positions: Floats, modes: Floats | None = None) -> Floats:
-        """What objects at `positions` (..., m, 3) leave unexplained of the modes, flattened."""
-        modes = self.modes if modes is None else modes
-        design = self.design(positions)
-        left = modes - design @ self.solve(design, modes)
-        return left.reshape(*left.shape[:-2], -1)
 
-    def jacobian(self, positions: Floats) -> Floats:
-        """The derivative of `residual` by the 3 m coordinates."""
-        steps = np.vstack([np.zeros(positions.size), _STEP * np.eye(positions.size)])
-        residuals = self.residual(positions + steps.reshape(-1, *positions.shape))
-        return np.asarray((residuals[1:] - residuals[0]).T / _STEP)
-
-    def freedom(self, objects: int) -> int:
-        """The degrees of freedom of `residual`."""
-        rows, modes = self.modes.shape
-        return int((rows - 6 * objects) * modes - 3 * objects)
+def _excess_noise(data: Floats) -> float:
+    """The factor, 1 or more, by which (rows, gates) scatter more than their errors say."""
+    rows, gates = np.array(data.shape) - _MOST_CURVES
+    if min(rows, gates) <= _MOST_CURVES:
+        return 1.0
+    rest = np.linalg.svd(data, compute_uv=False)[_MOST_CURVES:]
+    return max(1.0, float(np.sqrt(np.sum(rest**2) / (rows * gates))))

@@ -15,7 +15,7 @@ _QUIET_SPAN = 300  # shots
 _QUIET_SHARE = 0.25
 
 
-def _measurements(shots: Responses) -> list[Integers]:
+def separate_visits(shots: Responses) -> list[Integers]:
     """Splits one loop's background shots into separate visits."""
     moved = np.linalg.norm(np.diff(shots.positions, axis=0), axis=1) > 0.5
     breaks = (np.diff(shots.time_ns) > _PAUSE_NS) | (shots.labels[1:] != shots.labels[:-1]) | moved
@@ -47,7 +47,7 @@ def subtract_background(responses: Responses, background: Responses | None = Non
         own = reference[reference.loops == loop]
         if not len(own):
             raise InputError(f"there is no background shot for the {AXES[loop].upper()} loop")
-        visits = [own[rows] for rows in _measurements(own)]
+        visits = [own[rows] for rows in separate_visits(own)]
         level, level_variance, shot_variance = map(np.array, zip(*map(_level, visits), strict=True))
         times = [np.mean(visit.time_ns - own.time_ns[0]) for visit in visits]
         rows = np.flatnonzero(shots.loops == loop)

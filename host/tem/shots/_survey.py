@@ -37,6 +37,8 @@ class Survey:
     balances: dict[str, Balance]
     """For each recording in which there was enough interference to measure it."""
     notes: list[str]
+    backgrounds: Responses | None = None
+    """The background shots that were subtracted. They show how the soil and the cart vary."""
 
 
 def read_survey(
@@ -88,12 +90,14 @@ def read_survey(
     shots = Responses.join(clean)
     if not len(shots):
         raise InputError(f"{files[0]}: holds only background shots")
+    measured = Responses.join([p.shots[p.shots.kinds == "background"] for p in parts.values()])
     return Survey(
         after_balancing(setup, [part.balance for part in parts.values()]),
         shots,
         crs,
         {path.name: part.balance for path, part in parts.items() if part.balance},
         [f"{path.name}: {note}" for path, part in parts.items() for note in part.notes],
+        measured if len(measured) else None,
     )
 
 

@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import quad
 
 from hal import InputError
+from core_c import loop_field
 from host.tem import (
     STANDARD_TARGET,
     Array,
@@ -16,7 +17,6 @@ from host.tem import (
     model_shots,
     spheroid,
 )
-from host.tem.array._geometry import loop_field
 from host.tem.array._gradients import compand
 
 

@@ -1,0 +1,128 @@
+"""What a subtracted background leaves behind: other soil under the station, and the cart's drift."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from host._arrays import Floats
+from host.tem.array._geometry import Array
+from host.tem.shots._background import separate_visits
+from host.tem.shots._noise import separable_noise
+from host.tem.shots._responses import Responses
+
+# How soil is taken to differ between two places, at the least: standard deviations at each.
+_STRENGTH = 0.25
+_HEIGHT = 0.02  # m
+_TILT = 0.035  # radians
+_SLOPE = 0.05  # of the decay's exponent
+_PATTERNS = 9
+_DRAWS = 64
+_NEAREST_VISITS = 4
+_LEAST_HEIGHT = 0.08  # m
+_LEAST_DRIFT = 0.003  # of the cart's response
+_UNSEEN_DRIFT = 0.02  # where one background cannot show it
+_RATES = np.geomspace(1e-1, 1e7, 160)  # 1/s: viscous grains relax evenly over the logarithm
+
+
+@dataclass(frozen=True, eq=False)
+class Leftover:
+    """What may remain in a station's data, each term at one standard deviation."""
+
+    soil: Floats
+    """Independent patterns, (patterns, loops, channels, gates), for a soil of strength 1."""
+    strength: float
+    """The soil's fall in susceptibility (SI) over a decade of frequency."""
+    drift: Floats
+    """Of any one channel, (gates,)."""
+
+
+class Ground:
+    """A half-space of viscous soil under the array, scaled by the backgrounds near in time."""
+
+    def __init__(self, array: Array, shots: Responses, backgrounds: Responses | None) -> None:
+        """Of `shots`, only the channels, gates, waveform and usual height count."""
+        heights = -shots.positions[np.isfinite(shots.positions[:, 2]), 2]
+        height = float(np.median(heights)) if len(heights) else 0.0
+        wiring = array.wiring(shots.channels)
+        self._mean, self._spread = _half_space(array, wiring, height)
+        self._decay = _viscous_decay(shots)
+        log_time = np.log(shots.gates.centre)
+        steeper = _SLOPE * (log_time - log_time.mean()) * self._decay
+        self._soil = np.concatenate(
+            [self._spread[..., None] * self._decay, [self._mean[..., None] * steeper]]
+        )
+        self._visits = {} if backgrounds is None else self._condensed(backgrounds)
+
+    def _condensed(self, shots: Responses) -> dict[int, tuple[Floats, Floats, Floats]]:
+        """Each loop's visits: times, amplitudes of the soil's decay by channel, and variances."""
+        weights = self._decay / separable_noise(shots)[1] ** 2
+        weights /= weights @ self._decay
+        shots = shots[np.argsort(shots.time_ns, kind="stable")]
+        found = {}
+        for loop in np.unique(shots.loops):
+            own = shots[shots.loops == loop]
+            amplitudes = own.values @ weights
+            variances = np.nan_to_num(own.errors**2 @ weights**2).mean(axis=1)
+            visits = separate_visits(own)
+            found[int(loop)] = (
+                np.array([own.time_ns[rows[0]] for rows in visits], float),
+                np.array([amplitudes[rows].mean(axis=0) for rows in visits]),
+                np.array([variances[rows].mean() / len(rows) for rows in visits]),
+            )
+        return found
+
+    def under(self, station: Responses) -> Leftover:
+        loops = [int(loop) for loop in np.unique(station.loops) if loop in self._visits]
+        if not loops:
+            return Leftover(self._soil, 0.0, 0 * self._decay)
+        count = min(_NEAREST_VISITS, *(len(self._visits[loop][0]) for loop in loops))
+        parts, noise = [], 0.0
+        for loop in loops:
+            times, amplitudes, variances = self._visits[loop]
+            nearest = np.sort(np.argsort(np.abs(times - station.time_ns[0]))[:count])
+            parts.append(amplitudes[nearest])
+            noise += variances[nearest].mean() / len(loops)
+        levels = np.hstack(parts)
+        mean, spread = self._mean[loops].ravel(), self._spread[:, loops].reshape(_PATTERNS, -1)
+        basis = np.linalg.svd(spread, full_matrices=False)[2][: len(mean) // 4 + 1]
+        strengths = levels @ mean / max(mean @ mean, 1e-300)
+        strength = float(np.sqrt(np.mean(strengths**2)))
+        cart = float(np.sqrt(np.mean((levels - np.outer(strengths, mean)) ** 2)))
+        drift = _UNSEEN_DRIFT * cart
+        if count > 1:
+            changes = np.diff(levels, axis=0) / np.sqrt(2)
+            of_soil = changes @ basis.T
+            seen = np.mean(np.sum(of_soil**2, axis=1)) - len(basis) * noise
+            strength = max(strength, np.sqrt(max(seen, 0) / max(np.sum(spread**2), 1e-300)))
+            rest = np.mean((changes - of_soil @ basis) ** 2) - noise
+            drift = max(_LEAST_DRIFT * cart, np.sqrt(max(rest, 0)))
+        # The soil differs from its mean under the background as well as under the station.
+        return Leftover(self._soil, float(np.sqrt(2) * strength), drift * self._decay)
+
+
+def _half_space(array: Array, wiring: Floats, height: float) -> tuple[Floats, Floats]:
+    """The soil's mean pattern (loops, channels), and the principal ways in which it varies."""
+    lowest = max(array.loops[..., 2].max(), array.cubes[:, 2].max())
+    height = max(height, lowest + _LEAST_HEIGHT)
+
+    def pattern(deeper: float = 0.0, forward: float = 0.0, right: float = 0.0) -> Floats:
+        down = np.array([forward, right, 1.0])
+        return array.image_fields(height + deeper, down / np.linalg.norm(down)) @ wiring.T / 2
+
+    mean = pattern()
+    draws = np.random.default_rng(0).standard_normal((_DRAWS, 4)).clip(-2.5, 2.5)
+    draws *= _STRENGTH, _HEIGHT, _TILT, _TILT
+    changes = np.array([np.exp(draw[0]) * pattern(*draw[1:]) - mean for draw in draws])
+    flat = changes.reshape(_DRAWS, -1) / np.sqrt(_DRAWS)
+    principal = np.linalg.eigh(flat @ flat.T)[1][:, -_PATTERNS:]
+    return mean, (principal.T @ flat).reshape(-1, *mean.shape)
+
+
+def _viscous_decay(shots: Responses) -> Floats:
+    """The rate (1/s) at which the susceptibility falls in each gate, for a soil of strength 1."""
+    gates, waveform = shots.gates, shots.waveform
+    fall = np.exp(-np.outer(gates.start, _RATES)) - np.exp(-np.outer(gates.end, _RATES))
+    shares = waveform.share(_RATES) if waveform else np.ones(len(_RATES))
+    return np.asarray(fall @ shares * np.log10(_RATES[1] / _RATES[0]) / (gates.end - gates.start))
