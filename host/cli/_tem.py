@@ -73,21 +73,17 @@ def track(
     force: Force = False,
 ) -> None:
     """Map dipoles along a moving pass: fixes.csv, tracks.csv and report.html."""
-    from host._report import NOT_CLEARANCE, Report
     from host.tem import track_passes
-    from host.tem.publish import TRACK_FILES, add_result, write_tracks
+    from host.tem.publish import NOT_CLEARANCE, TRACK_FILES, save_result
 
-    check_directory(output, [*TRACK_FILES, "report.html"], force=force, inputs=data)
+    check_directory(output, TRACK_FILES, force=force, inputs=data)
     with progress() as report:
         survey = load_survey(data, rig, background, base_hz, columns, read_as, report)
         result = track_passes(survey, report)
         if not result.fixes:
             raise InputError(f"{data[0]}: has no moving shots; for cued ones use `tem invert`")
         report("Writing the report", 0.0)
-        write_tracks(result, output)
-        page = Report(f"Dipole tracking: {', '.join(path.name for path in data)}")
-        add_result(page, result)
-        page.write(output / "report.html")
+        save_result(result, output, inputs=data, force=force)
     show_notes(survey.notes + result.notes)
     print(f"{len(result.tracks)} tracked in {output / 'tracks.csv'}")
     print(f"Report: {output / 'report.html'}" if result.tracks else NOT_CLEARANCE)
@@ -100,7 +96,7 @@ def invert(
     library: LibraryFile = None,
     objects: Annotated[
         int | None,
-        typer.Option(min=1, max=2, help="Under each station. Default: as the data require."),
+        typer.Option(min=1, max=3, help="Under each station. Default: as the data require."),
     ] = None,
     rig: Rig = None,
     background: Background = Removal.auto,
@@ -109,24 +105,26 @@ def invert(
     read_as: ReadAs = None,
     force: Force = False,
 ) -> None:
-    """Invert stations and passes, and rank: targets.csv, curves.csv and report.html."""
-    from host._report import NOT_CLEARANCE, Report
+    """Invert stations and passes into a dig list: targets.csv, curves.csv and report.html."""
     from host.tem import Library, interpret
-    from host.tem.publish import TARGET_FILES, TRACK_FILES, add_result, write_tables
+    from host.tem.publish import (
+        NOT_CLEARANCE,
+        RESULT_FILES,
+        cluster_notes,
+        dig_summary,
+        save_result,
+    )
 
-    check_directory(output, [*TARGET_FILES, *TRACK_FILES, "report.html"], force=force, inputs=data)
+    check_directory(output, RESULT_FILES, force=force, inputs=[*data, *filter(None, [library])])
     known = Library.load(library)
     with progress() as report:
         survey = load_survey(data, rig, background, base_hz, columns, read_as, report)
         result = interpret(survey, known, objects=objects, progress=report)
         report("Writing the report", 0.0)
-        write_tables(result, output)
-        page = Report(f"TEM targets: {', '.join(path.name for path in data)}")
-        add_result(page, result)
-        page.write(output / "report.html")
-    show_notes(survey.notes + result.notes)
-    print(f"{len(result.targets)} listed in {output / 'targets.csv'}")
-    print(f"Report: {output / 'report.html'}" if result.targets else NOT_CLEARANCE)
+        save_result(result, output, inputs=data, force=force)
+    show_notes(cluster_notes(result) + survey.notes + result.notes)
+    print(f"{len(result.dig_list)} listed in {output / 'targets.csv'}: {dig_summary(result)}")
+    print(f"Report: {output / 'report.html'}" if result.dig_list else NOT_CLEARANCE)
 
 
 for _part in (_tem_library, _tem_plots, _tem_models):

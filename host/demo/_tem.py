@@ -51,7 +51,7 @@ class Score:
 def run(output: Path, seed: int, progress: Progress) -> str:
     result, truth = record_and_interpret(output, seed, progress)
     progress("Writing the report", 0.0)
-    write_tables(result, output)
+    write_tables(result, output, "The TEM demo")
     write_table(truth, output / "truth.csv")
     score = compare(result, truth)
     summary = _summary(score)

@@ -31,7 +31,9 @@ class Waveform:
 
     def share(self, rates: Floats) -> Floats:
         """How much of its response to a step off an eddy current of each rate (1/s) keeps."""
-        return np.asarray(-np.expm1(-rates * self.on_time) / (1 + np.exp(-rates * self.half_period)))
+        return np.asarray(
+            -np.expm1(-rates * self.on_time) / (1 + np.exp(-rates * self.half_period))
+        )
 
 
 @dataclass(frozen=True)

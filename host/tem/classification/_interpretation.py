@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from functools import reduce
 
 import numpy as np
 
-from hal import InputError, rotation_matrix
+from hal import rotation_matrix
 from host._arrays import Floats
 from host._progress import Progress, silent
-from host.tem.array._geometry import AXES
+from host.tem.array._geometry import Integers
 from host.tem.array._setup import Setup
+from host.tem.classification._clusters import Cluster, find_clusters
+from host.tem.classification._dig_list import Dig, Verdict, in_order
 from host.tem.classification._library import Library
-from host.tem.classification._ranking import Match, rank_curves
-from host.tem.inversion._inversion import invert
-from host.tem.inversion._target import Target
+from host.tem.classification._ranking import Match, Matcher
+from host.tem.classification._stations import Station, assess
+from host.tem.inversion._inversion import check_count
+from host.tem.inversion._target import Curves, Target
 from host.tem.inversion._tracking import SAME_OBJECT, Fixes, Track, Tracker
-from host.tem.shots._noise import pass_noise
+from host.tem.shots._ground import Ground
+from host.tem.shots._noise import pass_noise, separable_noise
 from host.tem.shots._responses import Responses
 from host.tem.shots._survey import Survey
 
@@ -26,11 +29,10 @@ _STATION_REACH = 1.5  # m: visits of one name within this are inverted together
 _PASS_REACH = 1.0  # m: moving shots within this of a track are inverted
 _MOST_PASS_SHOTS = 120
 _LEAST_SEPARATION = 0.15  # m: two fits this close are of one object
-_POOR_FIT = 0.1
-_OFF_CENTRE = 0.5  # m
 _SHOTS_AT_ONCE = 2000
+_OWN_GROUND = 0.6  # m: a station's fit holds whatever lies within this of its centre
 _NEIGHBOUR_REACH = 5.0  # m
-_UNPLACED = "the station has no position, so north and east are forward and right of the array"
+_NOTICEABLE = 2.0  # a neighbour's whole signal, over the errors
 
 
 @dataclass(eq=False)
@@ -42,10 +44,18 @@ class Result:
     """One for each moving shot."""
     tracks: list[Track] = field(default_factory=list)
     targets: list[Target] = field(default_factory=list)
-    """Most like an object of interest first."""
+    """Each fitted object once, in the order of digging."""
     matches: list[Match] = field(default_factory=list)
     """One for each target."""
     notes: list[str] = field(default_factory=list)
+    dig_list: list[Dig] = field(default_factory=list)
+    """The targets, and a row for each cued station that has none of its own."""
+    stations: list[Station] = field(default_factory=list)
+    """The cued ones, in the order of measuring."""
+    clusters: list[Cluster] = field(default_factory=list)
+    """Their members are indices of `dig_list`."""
+    matcher: Matcher | None = None
+    """The library at this survey's gates; None if the shots were only tracked."""
 
 
 def track_passes(survey: Survey, progress: Progress = silent) -> Result:
@@ -80,96 +90,125 @@ def interpret(
 ) -> Result:
     """Inverts each cued station, and the moving shots round each track that no station covers.
 
-    The targets are ranked against `library`, by default the modelled one. `objects` fixes the
+    The targets are ranked against `library`, by default the shipped one. `objects` fixes the
     number of objects under each station.
     """
+    from threadpoolctl import threadpool_limits
+
+    check_count(objects)
+    matcher = Matcher(
+        library or Library.load(), Curves.blank(survey.shots.gates, survey.shots.waveform)
+    )
     result = track_passes(survey, progress)
-    cued, unplaced = _invert_stations(survey, objects, result.notes, progress)
-    targets = _invert_passes(survey, result.tracks, cued, progress) + unplaced
-    matches, notes = rank_curves([target.curves for target in targets], library or Library.load())
-    order = np.argsort([-match.score for match in matches], kind="stable")
-    result.targets, result.matches = [targets[i] for i in order], [matches[i] for i in order]
-    result.notes += notes
+    result.matcher = matcher
+    with threadpool_limits(1):  # the matrices are small, and more threads only spin
+        result.stations = _invert_stations(survey, matcher, objects, progress)
+        rows = _each_once([station for station in result.stations if station.placed])
+        rows = _invert_passes(survey, matcher, result.tracks, rows, progress)
+    rows += [row for station in result.stations if not station.placed for row in station.rows]
+    result.dig_list, result.clusters = with_clusters(rows, matcher)
+    for row in result.dig_list:
+        if row.target and row.match and not row.repeats:
+            result.targets.append(replace(row.target, notes=row.notes))
+            result.matches.append(row.match)
+    result.notes += [station.failure for station in result.stations if station.failure]
+    result.notes += matcher.notes
     return result
 
 
-def _fit(setup: Setup, shots: Responses, start: Floats | None, count: int | None) -> list[Target]:
-    """The objects in `shots` that stand above the threshold."""
-    settings = setup.settings
-    found = invert(
-        setup.array, shots, objects=count, start=start, window=settings.window,
-        tolerance=settings.tolerance,
-    )  # fmt: skip
-    return [
-        replace(t, source=shots.kinds[0], label=shots.labels[0], notes=_doubts(t, shots))
-        for t in found
-        if t.snr_db >= settings.threshold_db
+def with_clusters(rows: list[Dig], matcher: Matcher) -> tuple[list[Dig], list[Cluster]]:
+    """The rows in order. No member of a cluster is left as likely scrap."""
+    usable = [not row.repeats and row.verdict is not Verdict.CANNOT_ANALYSE for row in rows]
+    curves = [
+        r.target.curves if r.target and use else None for r, use in zip(rows, usable, strict=True)
     ]
+    clusters, rows = find_clusters(curves, matcher), list(rows)
+    for number, cluster in enumerate(clusters, 1):
+        for index in cluster.members:
+            rows[index] = rows[index].in_cluster(number, len(cluster.members))
+    ordered = in_order(rows)
+    places = {row: place for place, row in enumerate(ordered)}
+    return ordered, [replace(c, members=[places[rows[k]] for k in c.members]) for c in clusters]
 
 
 def _invert_stations(
-    survey: Survey, objects: int | None, notes: list[str], progress: Progress
-) -> tuple[list[Target], list[Target]]:
-    """The objects under stations that have a position, and under those that have none."""
-    setup, stations = survey.setup, list(_stations(survey.shots))
-    fits: list[tuple[Responses, list[Target]]] = []
-    unplaced = []
-    for index, station in enumerate(stations):
-        progress("Inverting cued shots", index / len(stations))
-        name = f"station {station.labels[0]}".strip()
-        placed = station.placed.any()
-        station = station[station.placed] if placed else _at_origin(station, setup.height)
-        try:
-            found = _fit(setup, station, None, objects)
-        except InputError as error:
-            notes.append(f"{name} was not inverted: {error}")
-            continue
-        if not found:
-            notes.append(f"{name} shows nothing {setup.settings.threshold_db:g} dB above its noise")
-        elif placed:
-            fits.append((station, found))
-        else:
-            unplaced += [replace(target, notes=(*target.notes, _UNPLACED)) for target in found]
+    survey: Survey, matcher: Matcher, objects: int | None, progress: Progress
+) -> list[Station]:
+    setup, visits = survey.setup, _visits(survey.shots)
+    if not visits:
+        return []
+    ground = Ground(setup.array, survey.shots, survey.backgrounds)
+
+    def assessed(index: int, shots: Responses) -> Station:
+        return assess(setup, shots, matcher, ground.under(shots), objects=objects, number=index + 1)
+
+    stations = []
+    for index, rows in enumerate(visits):
+        progress("Inverting cued shots", index / len(visits))
+        stations.append(assessed(index, survey.shots[rows]))
 
     # The standing loops reach far, and a neighbour's share of a few per cent deepens an object.
-    first: list[Target] = reduce(_merged, (found for _, found in fits), [])
-    targets: list[Target] = []
-    for index, (station, found) in enumerate(fits):
-        progress("Removing neighbours", index / len(fits))
-        others = [
-            t for t in first if all(_apart(t.position, own.position) > SAME_OBJECT for own in found)
-        ]
-        alone = _without(others, station, setup)
-        if alone is not station:
-            found = _fit(setup, alone, found[0].position, objects)
-        targets = _merged(targets, found)
-    return targets, unplaced
+    centred = [
+        replace(station, rows=own)
+        for station in stations
+        if station.placed
+        and (own := [r for r in station.rows if _apart(r.position, station.centre) < _OWN_GROUND])
+    ]
+    known = [row.target for row in _each_once(centred) if row.target and not row.repeats]
+    places = np.reshape([target.position for target in known], (-1, 3))
+    for index, station in enumerate(stations):
+        progress("Removing neighbours", index / len(stations))
+        shots = station.shots
+        apart = _apart(places[:, None], shots.positions).min(axis=1)
+        near = np.flatnonzero(
+            (apart > _OWN_GROUND + _LEAST_SEPARATION) & (apart < _NEIGHBOUR_REACH)
+        )
+        if station.placed and station.model is not None and near.size:
+            alone = _without([known[k] for k in near], shots, setup)
+            if _differs(shots, alone, setup.settings.tolerance):
+                stations[index] = assessed(index, alone)
+    return stations
+
+
+def _differs(shots: Responses, other: Responses, tolerance: float) -> bool:
+    by_row, by_gate = separable_noise(shots)
+    noise = by_row[..., None] * by_gate
+    coils = tolerance / 10 * np.linalg.norm(shots.values / noise)
+    return bool(np.linalg.norm((shots.values - other.values) / noise) > max(_NOTICEABLE, coils))
 
 
 def _invert_passes(
-    survey: Survey, tracks: list[Track], known: list[Target], progress: Progress
-) -> list[Target]:
-    """`known`, and whatever they leave unexplained under the tracks."""
+    survey: Survey, matcher: Matcher, tracks: list[Track], rows: list[Dig], progress: Progress
+) -> list[Dig]:
+    """`rows`, and whatever they leave unexplained under the tracks."""
+    setup = survey.setup
     moving = survey.shots[(survey.shots.kinds == "dynamic") & survey.shots.placed]
     for index, each in enumerate(sorted(tracks, key=lambda each: -each.snr_db)):
         progress("Inverting passes", index / len(tracks))
-        if any(_apart(target.position, each.position) < SAME_OBJECT for target in known):
+        fitted = [row.target for row in rows if row.target and not row.repeats]
+        apart = _apart(np.reshape([t.position for t in fitted], (-1, 3)), each.position)
+        if np.any(apart < SAME_OBJECT):
             continue
-        distance = np.linalg.norm(moving.positions[:, :2] - each.position[:2], axis=1)
-        rows = np.flatnonzero(distance <= distance.min() + _PASS_REACH)
-        near = _without(known, moving[rows[:: 1 + len(rows) // _MOST_PASS_SHOTS]], survey.setup)
-        known = _merged(known, _fit(survey.setup, near, each.position, None))
-    return known
+        distance = _apart(moving.positions, each.position)
+        close = np.flatnonzero(distance <= distance.min() + _PASS_REACH)
+        neighbours = [fitted[k] for k in np.flatnonzero(apart < _NEIGHBOUR_REACH)]
+        near = _without(neighbours, moving[close[:: 1 + len(close) // _MOST_PASS_SHOTS]], setup)
+        found = assess(setup, near, matcher, None, start=each.position)
+        if found.model is None:  # too few shots to fit, so the track is all there is
+            rows = [*rows, replace(found.rows[0], position=each.position)]
+        threshold = setup.settings.threshold_db
+        rows = _merged(rows, [r for r in found.rows if r.target and r.target.snr_db >= threshold])
+    return rows
 
 
-def _apart(first: Floats, second: Floats) -> float:
-    return float(np.linalg.norm((first - second)[:2]))
+def _apart(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.linalg.norm((first - second)[..., :2], axis=-1))
 
 
 def _without(targets: list[Target], shots: Responses, setup: Setup) -> Responses:
     """`shots`, less what these objects put into them."""
-    middle, turns = shots.positions.mean(axis=0), rotation_matrix(shots.attitudes)
-    for target in (t for t in targets if _apart(t.position, middle) < _NEIGHBOUR_REACH):
+    turns = rotation_matrix(shots.attitudes)
+    for target in targets:
         offsets = np.einsum("ni,nij->nj", target.position - shots.positions, turns)
         primary, sensitivity = setup.array.couplings(offsets)
         axes = target.axes @ turns
@@ -179,57 +218,65 @@ def _without(targets: list[Target], shots: Responses, setup: Setup) -> Responses
     return shots
 
 
-def _stations(shots: Responses) -> Iterator[Responses]:
-    """The cued shots, with visits of the same name and place together."""
-    visits = [shots[rows] for rows in shots.stretches("cued")]
-    while visits:
-        first = visits[0]
-        same = [
-            visit is first
-            or (
-                visit.labels[0] == first.labels[0]
-                and np.linalg.norm(visit.positions[0] - first.positions[0]) < _STATION_REACH
+def _visits(shots: Responses) -> list[Integers]:
+    """The shots of each cued station: those of one name and place."""
+    stations: list[list[int]] = []
+    by_name: defaultdict[str, list[list[int]]] = defaultdict(list)
+    for run in shots.stretches("cued"):
+        named, own = by_name[shots.labels[run[0]]], None
+        for shot in run.tolist():
+            place = shots.positions[shot]
+            if own is None or _apart(shots.positions[own[0]], place) > _STATION_REACH:
+                near = _apart(shots.positions[[each[0] for each in named]], place) < _STATION_REACH
+                own = named[int(near.argmax())] if near.any() else []
+                if not own:
+                    named.append(own)
+                    stations.append(own)
+            own.append(shot)
+    return [np.array(each) for each in stations]
+
+
+def _each_once(stations: list[Station]) -> list[Dig]:
+    """Their rows, with one for an object that several saw. Each station keeps a row."""
+    rows: list[Dig] = []
+    for station in stations:
+        rows = _merged(rows, station.rows)
+    listed = {row.station for row in rows}
+    places = np.reshape([row.position for row in rows], (-1, 3))
+    for station in stations:
+        if station.number not in listed:
+            own = in_order(station.rows)[0]
+            kept = rows[int(np.nanargmin(np.linalg.norm(places - own.position, axis=1)))]
+            note = f"the same object as under station {kept.label}, whose fit this is"
+            rows.append(
+                replace(kept, label=own.label, station=own.station, notes=(note,), repeats=True)
             )
-            for visit in visits
-        ]
-        yield Responses.join([visit for visit, joins in zip(visits, same, strict=True) if joins])
-        visits = [visit for visit, joins in zip(visits, same, strict=True) if not joins]
+    return rows
 
 
-def _at_origin(station: Responses, height: float) -> Responses:
-    count = (len(station), 1)
-    level = np.tile([1.0, 0, 0, 0], count)
-    return replace(station, positions=np.tile([0, 0, -height], count), attitudes=level)
-
-
-def _doubts(target: Target, shots: Responses) -> tuple[str, ...]:
-    aside = np.linalg.norm(shots.positions[:, :2] - target.position[:2], axis=1).min()
-    loops = ", ".join(AXES[loop].upper() for loop in np.unique(shots.loops))
-    doubts = {
-        "negative polarizability: check the signs of the channels and the background": (
-            target.betas.sum() < 0
-        ),
-        f"poor fit ({target.misfit:.0%} unexplained)": target.misfit > _POOR_FIT,
-        f"{aside:.1f} m from the array's centre; measure again over it": aside > _OFF_CENTRE,
-        f"not all axes are resolved (loops: {loops}); its rank is uncertain": target.unresolved,
-    }
-    return tuple(text for text, applies in doubts.items() if applies)
-
-
-def _merged(known: list[Target], found: list[Target]) -> list[Target]:
-    """Both lists, with only the better of two fits to one object: cued, or else more certain."""
-    kept, added = list(known), []
+def _merged(known: list[Dig], found: list[Dig]) -> list[Dig]:
+    """Both lists, with only one of two fits to one object."""
+    kept = list(known)
+    places = np.reshape([row.position for row in known], (-1, 3))
     for new in found:
-        distances = [np.linalg.norm(old.position - new.position) for old in kept]
-        if kept:
-            index = int(np.argmin(distances))
-            spread = 3 * np.linalg.norm([kept[index].sigma_position, new.sigma_position])
-            if distances[index] < np.clip(spread, _LEAST_SEPARATION, SAME_OBJECT):
-                kept[index] = min(
-                    kept[index],
-                    new,
-                    key=lambda t: (t.source != "cued", np.linalg.norm(t.sigma_position)),
-                )
-                continue
-        added.append(new)
-    return kept + added
+        distances = np.nan_to_num(np.linalg.norm(places - new.position, axis=1), nan=np.inf)
+        if len(places) and distances.min() < SAME_OBJECT:
+            index = int(distances.argmin())
+            if (old := kept[index].target) and new.target:
+                spread = 3 * np.linalg.norm([old.sigma_position, new.target.sigma_position])
+                if distances[index] < max(spread, _LEAST_SEPARATION):
+                    kept[index], places[index] = min(kept[index], new, key=_preference), np.nan
+                    continue
+        kept.append(new)
+    return kept
+
+
+def _preference(row: Dig) -> tuple[bool, bool, int, float]:
+    """A cued fit, one that could be analysed, the more dangerous, and then the more certain."""
+    assert row.target
+    return (
+        row.target.source != "cued",
+        row.verdict is Verdict.CANNOT_ANALYSE,
+        row.verdict.rank,
+        float(np.linalg.norm(row.target.sigma_position)),
+    )

@@ -16,9 +16,12 @@ from host.tem.array._polarizability import Waveform, spheroid
 from host.tem.inversion._target import Curves
 
 _FORMAT = "magstack-tem-library"
-_VERSION = 1
+_VERSION = 2  # a library in which no entry has a `source` or an `accuracy` is written as version 1
 _MAX_BYTES = 50_000_000
 _SHIPPED = Path(__file__).with_name("library.json")
+
+_SLOWEST, _FASTEST = 0.2, 5.0  # rates of decay, times the last and the first time
+_CONVERSION_ERROR = 0.3  # of the change that another waveform makes
 
 _Positive = Annotated[float, Field(gt=0)]
 _Series = tuple[float, ...]
@@ -28,6 +31,14 @@ class _Named(Settings):
     name: str = Field(min_length=1, max_length=200)
     of_interest: bool
     """Targets are ranked by their likeness to such entries. The others only name clutter."""
+    source: str | None = Field(None, max_length=1000)
+    """Where it comes from."""
+    accuracy: float | None = Field(None, ge=0, le=1)
+    """The relative error of its curves."""
+
+    def error(self, like: Curves) -> float:
+        """The relative error of `expected`."""
+        return self.accuracy or 0.0
 
 
 class Modelled(_Named):
@@ -75,18 +86,66 @@ class Measured(_Named):
             cls, {"name": name, "of_interest": of_interest} | values | waveform, "entry"
         )
 
+    def needs_converting(self, like: Curves) -> bool:
+        """Whether it was measured with other pulses."""
+        own = self._waveform
+        return bool(own and like.waveform and not own.matches(like.waveform))
+
     def expected(self, like: Curves) -> Floats:
-        """Its curves at the gates of `like`: NaN beyond its own, or after other pulses."""
+        """Its curves at the gates and the waveform of `like`; NaN beyond its own times."""
         times, wanted = np.array(self.times), like.gates.centre
-        own = (
-            Waveform(self.on_time, self.half_period) if self.on_time and self.half_period else None
-        )
-        if own and like.waveform and not own.matches(like.waveform):
-            return np.full((3, len(wanted)), np.nan)
-        # A decay falls about as 1/t, so its product with t is nearly level.
-        level = [np.interp(np.log(wanted), np.log(times), times * curve) for curve in self.curves]
         covered = (wanted > 0.99 * times[0]) & (wanted < 1.01 * times[-1])
-        return np.where(covered, level / wanted, np.nan)
+        return np.where(covered, self._at(wanted) * self._conversion(like), np.nan)
+
+    def error(self, like: Curves) -> float:
+        change = np.sqrt(np.mean(np.log(self._conversion(like)) ** 2))
+        return float(np.hypot(super().error(like), _CONVERSION_ERROR * change))
+
+    @property
+    def _waveform(self) -> Waveform | None:
+        if self.on_time and self.half_period:
+            return Waveform(self.on_time, self.half_period)
+        return None
+
+    def _at(self, wanted: Floats) -> Floats:
+        from scipy.interpolate import PchipInterpolator
+
+        times, curves = np.array(self.times), np.array(self.curves)
+        wanted = wanted.clip(times[0], times[-1])
+        if len(times) > 1 and np.all(curves > 0):
+            smooth = PchipInterpolator(np.log(times), np.log(curves), axis=1)
+            return np.asarray(np.exp(smooth(np.log(wanted))))
+        # A decay falls about as 1/t, so its product with t is nearly level.
+        level = [np.interp(np.log(wanted), np.log(times), times * curve) for curve in curves]
+        return np.asarray(level / wanted)
+
+    def _conversion(self, like: Curves) -> Floats:
+        """The factors (3, gates) that take its curves to the waveform of `like`.
+
+        A decay is a sum of eddy currents that each die away at one rate, and a pulse train
+        leaves a known share of each.
+        """
+        from scipy.optimize import nnls
+
+        factors = np.ones((3, len(like.gates)))
+        if not (self._waveform and like.waveform and self.needs_converting(like)):
+            return factors
+        times = np.geomspace(self.times[0], self.times[-1], 24)
+        rates = np.geomspace(_SLOWEST / times[-1], _FASTEST / times[0], 60)
+        measured, wanted = (
+            rates * np.exp(-np.outer(at.clip(times[0], times[-1]), rates))
+            for at in (times, like.gates.centre)
+        )
+        own, other = self._waveform.share(rates), like.waveform.share(rates)
+        for factor, curve in zip(factors, self._at(times), strict=True):
+            if (seen := curve > 0).any():
+                design = (measured * own)[seen] / curve[seen, None]
+                # Of the many sums that fit, the one with the least in it.
+                ridge = 0.03 * np.median(np.linalg.norm(design, axis=0)) * np.eye(len(rates))
+                ones = np.r_[np.ones(len(design)), np.zeros(len(rates))]
+                sizes = nnls(np.vstack([design, ridge]), ones, maxiter=2000)[0] + 1e-300
+                factor[:] = (wanted @ (other * sizes) + 1e-300) / (wanted @ (own * sizes) + 1e-300)
+        return factors
 
 
 Entry = Modelled | Measured
@@ -101,7 +160,7 @@ class Library(Settings):
 
     @classmethod
     def load(cls, path: Path | str | None = None) -> Library:
-        """Reads a library; by default the one shipped, whose entries are all modelled."""
+        """Reads a library; by default the one shipped."""
         from host.formats import read_text
 
         path = Path(path or _SHIPPED)
@@ -124,7 +183,8 @@ class Library(Settings):
     def save(self, path: Path | str) -> None:
         """Writes the file whole or not at all, an entry on each line."""
         lines = ",\n".join(f"    {e.model_dump_json(exclude_none=True)}" for e in self.entries)
-        head = f'  "format": "{_FORMAT}",\n  "version": {_VERSION}'
+        plain = all(e.source is None and e.accuracy is None for e in self.entries)
+        head = f'  "format": "{_FORMAT}",\n  "version": {1 if plain else _VERSION}'
         write_text(Path(path), f'{{\n{head},\n  "entries": [\n{lines}\n  ]\n}}\n')
 
     def with_entry(self, entry: Entry) -> Library:

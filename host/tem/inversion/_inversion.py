@@ -125,9 +125,13 @@ def _alike(first: Fit, second: Fit) -> bool:
     return len(ours) == len(theirs) and max(apart.min(0).max(), apart.min(1).max()) < SAME_MINIMUM
 
 
-def _checked(array: Array, shots: Responses, objects: int | None) -> Problem:
+def check_count(objects: int | None) -> None:
     if objects not in (None, *range(1, MOST_SOURCES + 1)):
         raise InputError(f"an inversion is for 1 to {MOST_SOURCES} objects, not {objects}")
+
+
+def _checked(array: Array, shots: Responses, objects: int | None) -> Problem:
+    check_count(objects)
     given = (shots.values, shots.positions, shots.attitudes)
     if not len(shots) or not all(np.isfinite(part).all() for part in given):
         raise InputError("an inversion needs shots, each with all its values and its position")
@@ -198,7 +202,9 @@ def _stronger_soil(
         widths = 1 + spread * powers.clip(0)
         explained = np.sum(spread * (fit.left @ soil.T @ mixes) ** 2 / widths, axis=1)
         total, count = fit.left @ fit.left, len(fit.left)
-        gains = surprise(total, count) - surprise(total - explained, count) - np.log(widths).sum(axis=1)
+        gains = (
+            surprise(total, count) - surprise(total - explained, count) - np.log(widths).sum(axis=1)
+        )
         if _probability(fit) + gains.max() / 2 > best:
             best = _probability(fit) + gains.max() / 2
             strength = np.hypot(leftover.strength, _SOIL_STRENGTHS[gains.argmax()])

@@ -81,7 +81,9 @@ class Problem:
         self._places = poses[:, :3] - self.origin
         top = float(np.clip(-self.origin[2] / 2, _NEAREST, _ABOVE_GROUND))
         self.bounds = np.array([[-_FARTHEST, -_FARTHEST, top], 3 * [_FARTHEST]])
-        self._in_body = np.einsum("sia,kij,sjb->sakb", *(r := self.rotations[self.pose_of], BASIS, r))
+        self._in_body = np.einsum(
+            "sia,kij,sjb->sakb", *(r := self.rotations[self.pose_of], BASIS, r)
+        )
 
     def couplings(self, positions: Floats) -> tuple[Floats, Floats]:
         """For sources at (n, 3), in each shot's body frame: the moment (shots, n, 6, 3) that each

@@ -58,7 +58,10 @@ class Search:
         """The tensors (modes, sources, 6) of sources at `positions`, in every mode."""
         design = self._problem.design(positions)
         scale = self._weights.variance[:, None] ** -0.5
-        white, data = design.reshape(-1, design.shape[-1]) * scale, self._problem.data[:, None] * scale
+        white, data = (
+            design.reshape(-1, design.shape[-1]) * scale,
+            self._problem.data[:, None] * scale,
+        )
         white[: self._modes] = self._whiten(design.reshape(-1, design.shape[-1]))
         data[: self._modes, 0] = self._data
         normal = white @ white.swapaxes(1, 2) + self._ridge(design[None], len(white))[:, 0]
@@ -81,7 +84,9 @@ class Search:
     def scattered(self, sources: int, count: int) -> Floats:
         """Starts that owe nothing to earlier fits."""
         rng = np.random.default_rng(sources)
-        return self.centre + rng.uniform((-0.35, -0.35, 0.18), (0.35, 0.35, 0.6), (count, sources, 3))
+        return self.centre + rng.uniform(
+            (-0.35, -0.35, 0.18), (0.35, 0.35, 0.6), (count, sources, 3)
+        )
 
     def descend(self, starts: Floats) -> list[Minimum]:
         """The distinct minima that `starts` (n, sources, 3) lead to, best first."""
@@ -116,7 +121,9 @@ class Search:
         """(modes, n, 6 m, 6 m): no source gives much more than the whole signal, and anisotropy
         that the data cannot show is taken to be none."""
         power = np.einsum("nmkr,nmkr->nm", design, design) / 6 + 1e-200
-        blocks = np.einsum("nm,ml,ij->nmilj", power, np.eye(power.shape[1]), ANISOTROPIC + 0.1 * np.eye(6))
+        blocks = np.einsum(
+            "nm,ml,ij->nmilj", power, np.eye(power.shape[1]), ANISOTROPIC + 0.1 * np.eye(6)
+        )
         size = 6 * power.shape[1]
         return blocks.reshape(-1, size, size) / self._strengths[:modes, None, None, None] ** 2
 
@@ -135,7 +142,9 @@ class Search:
         moved = (by_source @ by_place).transpose(3, 0, 1, 2, 4).reshape(self._modes, -1, shape[-1])
         moved = self._whiten(moved).reshape(shape)
         shared = moved @ across
-        reduced = moved @ moved.swapaxes(2, 3) - shared @ np.linalg.solve(normal, shared.swapaxes(2, 3))
+        reduced = moved @ moved.swapaxes(2, 3) - shared @ np.linalg.solve(
+            normal, shared.swapaxes(2, 3)
+        )
         spread = np.tile(PLACE_SPREAD, sources)
         astray = (places - self.centre - PLACE_MEAN).reshape(count, -1) / spread
         return (
@@ -150,7 +159,11 @@ class Search:
         places = self.centre + _TRIALS
         design = self._problem.design(places)
         white = self._whiten(design.reshape(-1, design.shape[-1])).reshape(-1, *design.shape)[:2]
-        return places, white, white @ white.swapaxes(2, 3) + self._ridge(design[:, None], len(white))
+        return (
+            places,
+            white,
+            white @ white.swapaxes(2, 3) + self._ridge(design[:, None], len(white)),
+        )
 
     def _additions(self, known: Floats, count: int) -> Floats:
         """`known`, each time with one of the places that best explain what it leaves."""
@@ -160,7 +173,10 @@ class Search:
             design, by_place = self._problem.design_and_slopes(known)
             moved = np.einsum("kms,mjsr->kmjr", self.tensors(known)[: self._modes], by_place)
             rows = design.shape[-1]
-            free = self._whiten(design.reshape(-1, rows)), self._whiten(moved.reshape(len(moved), -1, rows))
+            free = (
+                self._whiten(design.reshape(-1, rows)),
+                self._whiten(moved.reshape(len(moved), -1, rows)),
+            )
             taken = np.linalg.qr(np.hstack(free)[: len(white)].swapaxes(1, 2))[0]
             left = left - taken @ (taken.swapaxes(1, 2) @ left)
             shared = white @ taken[:, None]

@@ -76,7 +76,9 @@ class SourceFitter:
         to_gates = problem.to_modes.T * problem.gate_noise**2
         curves = along @ tensors.transpose(1, 2, 0) @ to_gates
         seen = np.linalg.norm(along @ problem.design(positions), axis=2, keepdims=True)
-        sigmas = problem.gate_noise / (seen + 1e-30) + 0.03 * np.abs(curves).max(axis=1, keepdims=True)
+        sigmas = problem.gate_noise / (seen + 1e-30) + 0.03 * np.abs(curves).max(
+            axis=1, keepdims=True
+        )
         return Sources(positions, axes, np.array(list(map(problem.decays.fitted, curves, sigmas))))
 
     def fit(self, sources: Sources) -> Fit:
@@ -165,7 +167,9 @@ def signals(problem: Problem, sources: Sources) -> Floats:
     return np.asarray(patterns.swapaxes(1, 2) @ problem.decays.curves(sources.coefficients))
 
 
-def describe(problem: Problem, fit: Fit, window: tuple[float, float], misfit: float) -> list[Target]:
+def describe(
+    problem: Problem, fit: Fit, window: tuple[float, float], misfit: float
+) -> list[Target]:
     """The sources, strongest first."""
     shots, terms, sources = problem.shots, problem.decays.terms, fit.sources
     weights = shots.gates.weights(window)

@@ -23,6 +23,11 @@ class Curves:
     values: Floats
     sigmas: Floats
 
+    @classmethod
+    def blank(cls, gates: Gates, waveform: Waveform | None) -> Curves:
+        """Curves that only say when and how they were measured."""
+        return cls(gates, waveform, *np.zeros((2, 3, len(gates))))
+
     @property
     def vague(self) -> list[int]:
         """The curves (1 to 3) that are uncertain by more than a quarter in most gates."""

@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 
 from host.formats import TableOptions, read_table
+from host.tem.classification._interpretation import Result
 from host.tem.classification._ranking import Match
-from host.tem.inversion._target import Curves, Target
+from host.tem.inversion._target import Curves
 from host.tem.inversion._tracking import Fixes, Track
 from host.tem.shots._shot_table import (
     POSITION,
@@ -36,7 +37,11 @@ def _spread(names: Sequence[str], rows: Any) -> dict[str, Any]:
     return dict(zip(names, np.reshape(np.asarray(rows, float), (-1, len(names))).T, strict=True))
 
 
-def _text(items: Sequence[str]) -> pl.Series:
+def _numbers(items: Sequence[float | None]) -> pl.Series:
+    return pl.Series(items, dtype=pl.Float64)
+
+
+def _text(items: Sequence[str | None]) -> pl.Series:
     return pl.Series(items, dtype=pl.String)
 
 
@@ -60,18 +65,21 @@ def track_table(tracks: Sequence[Track]) -> pl.DataFrame:
     )
 
 
-def match_columns(matches: Sequence[Match]) -> dict[str, Any]:
+def match_columns(matches: Sequence[Match | None]) -> dict[str, Any]:
     return {
-        "score": np.array([match.score for match in matches]),
-        "best_match": _text([match.best.name for match in matches]),
-        "best_match_origin": _text([match.best.origin for match in matches]),
-        "best_match_score": np.array([match.best_score for match in matches]),
+        "score": _numbers([m and m.score for m in matches]),
+        "best_match": _text([m and m.best.name for m in matches]),
+        "best_match_origin": _text([m and m.best.origin for m in matches]),
+        "best_match_score": _numbers([m and m.best_score for m in matches]),
     }
 
 
-def target_table(targets: Sequence[Target], matches: Sequence[Match]) -> pl.DataFrame:
-    numbers = (*_BETAS, *_sigmas(_BETAS), "azimuth", "dip", "sigma_axis", "snr_db", "misfit")
-    rows = [
+def target_table(result: Result) -> pl.DataFrame:
+    """The dig list, as targets.csv."""
+    rows = result.dig_list
+    targets, numbers = [row.target for row in rows], np.arange(len(rows)) + 1
+    fitted = (*_BETAS, *_sigmas(_BETAS), "azimuth", "dip", "sigma_axis", "snr_db", "misfit")
+    figures = [
         (
             *t.betas,
             *t.sigma_betas,
@@ -80,40 +88,50 @@ def target_table(targets: Sequence[Target], matches: Sequence[Match]) -> pl.Data
             t.snr_db,
             t.misfit,
         )
+        if t
+        else np.full(len(fitted), np.nan)
         for t in targets
     ]
     return pl.DataFrame(
-        {"target": np.arange(len(targets)) + 1}
-        | _spread(
-            (*POSITION, *_sigmas(POSITION)), [(*t.position, *t.sigma_position) for t in targets]
-        )
-        | match_columns(matches)
-        | _spread(numbers, rows)
+        {"target": numbers}
+        | _spread(POSITION, [row.position for row in rows])
+        | _spread(_sigmas(POSITION), [t.sigma_position if t else 3 * [np.nan] for t in targets])
+        | match_columns([row.match for row in rows])
+        | _spread(fitted, figures)
         | {
-            "unresolved": _text([" ".join(map(str, t.unresolved)) for t in targets]),
-            "source": _text([t.source for t in targets]),
-            "label": _text([t.label for t in targets]),
-            "notes": _text(["; ".join(t.notes) for t in targets]),
+            "unresolved": _text([t and " ".join(map(str, t.unresolved)) for t in targets]),
+            "source": _text(["cued" if row.station else "dynamic" for row in rows]),
+            "label": _text([row.label for row in rows]),
+            "notes": _text(["; ".join(row.notes) for row in rows]),
+            "dig": numbers,
+            "class": _text([row.verdict.value for row in rows]),
+            "log_odds": _numbers([row.match and row.match.log_odds for row in rows]),
+            "cluster": pl.Series([row.cluster for row in rows], dtype=pl.Int64),
+            "station": pl.Series([row.station for row in rows], dtype=pl.Int64),
         }
-    )
+    ).fill_nan(None)
 
 
-def curve_table(targets: Sequence[Target]) -> pl.DataFrame:
-    """A row for each gate of each target."""
-    names = ["target", *POSITION, *TIME_UNITS, *_CURVES, *_sigmas(_CURVES)]
+def curve_table(result: Result) -> pl.DataFrame:
+    """A row for each gate of each target, as curves.csv."""
+    expected = [f"library_{name}" for name in _CURVES]
+    names = ["target", *POSITION, *TIME_UNITS, *_CURVES, *_sigmas(_CURVES), *expected]
     blocks = [np.empty((0, len(names)))]
-    for number, target in enumerate(targets, 1):
-        curves = target.curves
+    for number, row in enumerate(result.dig_list, 1):
+        if not (row.target and row.match and result.matcher):
+            continue
+        curves = row.target.curves
         gates, waveform = curves.gates, curves.waveform
         pulses = (waveform.on_time, waveform.half_period) if waveform else (np.nan, np.nan)
         parts = (
             number,
-            *target.position,
+            *row.position,
             gates.start,
             gates.end,
             *pulses,
             *curves.values,
             *curves.sigmas,
+            *result.matcher.expected(curves, row.match.best),
         )
         blocks.append(np.column_stack(np.broadcast_arrays(*parts)))
     return pl.DataFrame(_spread(names, np.vstack(blocks))).cast({"target": pl.Int64})

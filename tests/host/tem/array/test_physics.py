@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from hal import InputError
 from core_c import loop_field
+from hal import InputError
 from host.tem import (
     STANDARD_TARGET,
     Array,

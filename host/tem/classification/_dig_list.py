@@ -1,0 +1,67 @@
+"""The dig list: its rows, their classes and their order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from host._arrays import Floats
+from host.tem.classification._ranking import Match
+from host.tem.inversion._target import Target
+
+LIKELY_ODDS = 1.0
+UNLIKELY_ODDS = -2.0
+"""Decimal logarithms. Between them a target is undecided."""
+
+
+class Verdict(StrEnum):
+    """The classes, in the order of digging."""
+
+    CANNOT_ANALYSE = "cannot analyse"
+    LIKELY_ORDNANCE = "likely ordnance"
+    UNDECIDED = "undecided"
+    LIKELY_SCRAP = "likely scrap"
+
+    @classmethod
+    def of(cls, log_odds: float) -> Verdict:
+        if log_odds < UNLIKELY_ODDS:
+            return cls.LIKELY_SCRAP
+        return cls.LIKELY_ORDNANCE if log_odds > LIKELY_ODDS else cls.UNDECIDED
+
+    @property
+    def rank(self) -> int:
+        return list(Verdict).index(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Dig:
+    """One row of the dig list."""
+
+    verdict: Verdict
+    position: Floats
+    """North, east and down (m). Without a target it is the station's, and down is NaN."""
+    label: str
+    notes: tuple[str, ...]
+    station: int | None = None
+    """The number of its cued station."""
+    target: Target | None = None
+    match: Match | None = None
+    cluster: int | None = None
+    repeats: bool = False
+    """Its station shows only objects that other stations' rows describe better."""
+
+    def in_cluster(self, number: int, size: int) -> Dig:
+        note = f"one of {size} alike, axially symmetric objects that match nothing in the library"
+        verdict = min(self.verdict, Verdict.UNDECIDED, key=lambda each: each.rank)
+        return replace(self, verdict=verdict, cluster=number, notes=(*self.notes, note))
+
+
+def in_order(rows: Iterable[Dig]) -> list[Dig]:
+    """By class, and in a class the most dangerous first."""
+    return sorted(rows, key=lambda row: (row.verdict.rank, -row.match.log_odds if row.match else 0))
+
+
+def stop_after(verdicts: Sequence[str]) -> int:
+    """How many rows come before the likely scrap."""
+    return max((n for n, each in enumerate(verdicts, 1) if each != Verdict.LIKELY_SCRAP), default=0)
