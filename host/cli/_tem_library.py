@@ -1,4 +1,4 @@
-"""magstack tem rank, and magstack tem library"""
+"""magstack tem rank, magstack tem digs, and magstack tem library"""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +7,7 @@ import typer
 
 from hal import InputError
 from host._errors import naming
-from host._outputs import check_output
+from host._outputs import check_directory, check_output
 from host.cli._common import Force, new_app, printable
 from host.cli._table_options import Columns, ReadAs, table_options
 from host.cli._tem_options import LibraryFile, show_notes
@@ -33,20 +33,67 @@ def rank(
     read_as: ReadAs = None,
     force: Force = False,
 ) -> None:
-    """Rank inverted targets against a library."""
+    """Rank inverted targets against another library."""
     from host.formats import write_table
-    from host.tem import Library, rank_curves
-    from host.tem.publish import match_columns, read_curves
+    from host.tem import Library
+    from host.tem.publish import ranked_again, read_curves, read_dig_list
 
+    beside = curves.with_name("targets.csv")
     check_output(output, force=force, inputs=[curves, *filter(None, [library])])
     known = Library.load(library)
     targets, measured = read_curves(curves, table_options(columns, read_as))
+    inverted = curves.name == "curves.csv" and curves.with_name("stations.csv").is_file()
+    earlier = read_dig_list(beside) if inverted and beside.is_file() else {}
     with naming(library or curves):
-        matches, notes = rank_curves(measured, known)
-    ranked = targets.with_columns(**match_columns(matches))
-    write_table(ranked.sort("score", descending=True, maintain_order=True), output)
+        ranked, notes = ranked_again(targets, measured, known, earlier)
+    write_table(ranked, output)
     show_notes(notes)
     print(f"{len(ranked)} ranked in {output}")
+
+
+@app.command(epilog="Example: magstack tem digs result finds.csv --library site.json")
+def digs(
+    result: Annotated[Path, typer.Argument(help="The folder that `tem invert` wrote.")],
+    finds: Annotated[Path, typer.Argument(help="A table: target, ordnance (yes or no), found.")],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="A directory. Default: the result's.")
+    ] = None,
+    library: Annotated[
+        Path | None,
+        typer.Option(help="Add the ordnance found to it. A new one starts as the shipped one."),
+    ] = None,
+    columns: Columns = None,
+    read_as: ReadAs = None,
+    force: Force = False,
+) -> None:
+    """Draw ordnance recovered against scrap dug, and add what was found to a library."""
+    from host.formats import TableOptions
+    from host.tem import Library, Recovery, with_confirmed
+    from host.tem.publish import (
+        RECOVERY_FILES,
+        read_curves,
+        read_dig_list,
+        read_finds,
+        save_recovery,
+    )
+
+    output = output or result
+    check_directory(output, RECOVERY_FILES, force=force, inputs=[finds])
+    listed = read_dig_list(result / "targets.csv")
+    found = read_finds(finds, listed, table_options(columns, read_as))
+    recovery = Recovery.of({name: row.verdict for name, row in listed.items()}, found)
+    notes = recovery.warnings()
+    if library:
+        targets, measured = read_curves(result / "curves.csv", TableOptions())
+        curves = dict(zip(map(str, targets["target"]), measured, strict=True))
+        known = Library.load(library if library.exists() else None)
+        known, added, left_out = with_confirmed(known, recovery, curves)
+        known.save(library)
+        notes += left_out
+        print(f"Added to {library}: {printable(', '.join(added)) or 'nothing new'}")
+    save_recovery(recovery, output, notes)
+    show_notes(notes)
+    print(f"{recovery.summary()}\nReport: {output / 'recovery.html'}")
 
 
 @library_app.command(
@@ -63,6 +110,9 @@ def add(
     with_modelled: Annotated[
         bool, typer.Option("--with-modelled", help="Start a new library with the modelled entries.")
     ] = False,
+    with_shipped: Annotated[
+        bool, typer.Option("--with-shipped", help="Or with all the shipped ones, measured too.")
+    ] = False,
     columns: Columns = None,
     read_as: ReadAs = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an entry of that name.")] = False,
@@ -71,7 +121,8 @@ def add(
     from host.tem import Library, Measured
     from host.tem.publish import read_curves
 
-    known = Library.load() if with_modelled else Library()
+    wanted = {"modelled": with_modelled or with_shipped, "measured": with_shipped}
+    known = Library(entries=tuple(e for e in Library.load().entries if wanted[e.origin]))
     if library.exists():
         known = Library.load(library)
     if not force and any(entry.name == name for entry in known.entries):
@@ -89,11 +140,17 @@ def add(
 
 @library_app.command(epilog="Example: magstack tem library show site.json")
 def show(
-    library: Annotated[Path | None, typer.Argument(help="Default: the modelled entries.")] = None,
+    library: Annotated[Path | None, typer.Argument(help="Default: the shipped one.")] = None,
 ) -> None:
     """List a library's entries."""
     from host.tem import Library
 
-    for entry in Library.load(library).entries:
+    entries = Library.load(library).entries
+    sources = list(dict.fromkeys((e.source, e.accuracy) for e in entries if e.source))
+    for entry in entries:
         role = "of interest" if entry.of_interest else "clutter"
-        print(f"{entry.origin:<9} {role:<12} {printable(entry.name)}")
+        cited = f" [{sources.index((entry.source, entry.accuracy)) + 1}]" if entry.source else ""
+        print(f"{entry.origin:<9} {role:<12} {printable(entry.name)}{cited}")
+    for number, (source, accuracy) in enumerate(sources, 1):
+        good = f"; good to about {100 * accuracy:.0f} %" if accuracy else ""
+        print(f"[{number}] {printable(source)}{good}")

@@ -10,7 +10,7 @@ from host._tasks import running
 from host.recording import Mark, Session
 
 if TYPE_CHECKING:
-    from host.tem import Fixes, LiveTracker
+    from host.tem import Fixes, LiveTracker, StationWatch
 
 _FIX_INTERVAL_NS = 500_000_000
 
@@ -32,27 +32,35 @@ async def arming(session: Session) -> AsyncIterator[None]:
 
 @asynccontextmanager
 async def tracking(session: Session) -> AsyncIterator[None]:
-    """Reports where the dipole under the array is, as events of the receiver."""
-    from host.tem import LiveTracker
+    """Reports the dipole under the array, and each station's answer, as the receiver's events."""
+    from host.tem import LiveTracker, Setup, StationWatch
 
-    async with running(_track(session, LiveTracker(session.rig))):
+    watch = StationWatch(Setup.from_rig(session.rig))
+    async with running(_track(session, LiveTracker(session.rig, on_shot=watch.feed), watch)):
         yield
 
 
-async def _track(session: Session, tracker: "LiveTracker") -> None:
-    due_ns = 0
+async def _track(session: Session, tracker: "LiveTracker", watch: "StationWatch") -> None:
+    due_ns, said = 0, ("", "")
     async for device, item in session.subscribe(Block, Mark):
-        if isinstance(item, Mark) and item.kind == "background":
-            tracker.zero()
-        elif isinstance(item, Block) and device == tracker.device:
-            try:
+        try:
+            fixes = None
+            if isinstance(item, Mark):
+                tracker.mark(item)
+                watch.mark(item)
+            elif isinstance(item, Block) and device == tracker.device:
                 fixes = tracker.feed(item)
-            except InputError as error:
-                return session.report("note", f"live tracking has stopped: {error}", device)
-            if fixes and fixes.time_ns[-1] >= due_ns and (text := _in_words(fixes)):
-                due_ns = fixes.time_ns[-1] + _FIX_INTERVAL_NS
-                session.report("dipole", text, device)
-            await asyncio.sleep(0)  # a backlog must not keep the readers waiting
+            answer = watch.answer()
+        except InputError as error:
+            return session.report("note", f"live tracking has stopped: {error}", tracker.device)
+        if fixes and fixes.time_ns[-1] >= due_ns and (text := _in_words(fixes)):
+            due_ns = fixes.time_ns[-1] + _FIX_INTERVAL_NS
+            session.report("dipole", text, device)
+        if answer and (answer.label, answer.state) != said:
+            said = answer.label, answer.state
+            if answer.state != "measuring":
+                session.report("station", answer.text, tracker.device)
+        await asyncio.sleep(0)  # a backlog must not keep the readers waiting
     return None
 
 

@@ -49,7 +49,7 @@ Background = Annotated[
 BaseHz = Annotated[float | None, number("Which base frequency, if several were used.", 1, 1000)]
 LibraryFile = Annotated[
     Path | None,
-    typer.Option("--library", help="Curves to rank against. Default: the modelled ones."),
+    typer.Option("--library", help="Curves to rank against. Default: the shipped ones."),
 ]
 
 

@@ -1,4 +1,4 @@
-"""TEM targets on the map, as the shots come."""
+"""TEM targets on the map, and the answer at a station, as the shots come."""
 
 import numpy as np
 
@@ -7,14 +7,46 @@ from host._arrays import Floats, Times
 from host._positioning.coordinates import WGS84, project
 from host.live._navigator import Navigator
 from host.live._status import Json
-from host.tem import LiveTracker, Setup
+from host.recording import Mark
+from host.tem import Answer, LiveTracker, Setup, StationWatch
 
 
 class Targets:
     def __init__(self, rig: Rig, navigator: Navigator) -> None:
         self._navigator, self._setup = navigator, Setup.from_rig(rig)
-        self.tracker = LiveTracker(rig, self._pose)
+        self._watch = StationWatch(self._setup)
+        self.tracker = LiveTracker(rig, self._pose, self._watch.feed)
         self.found: list[Json] = []
+        self.station: Json | None = None
+        """Whether to move on from the latest station, and what lies under it."""
+        self._answer: Answer | None = None
+
+    def mark(self, mark: Mark) -> None:
+        self.tracker.mark(mark)
+        self._watch.mark(mark)
+
+    def answer(self) -> None:
+        """Brings `station` up to date."""
+        if (answer := self._watch.answer()) is not self._answer:
+            self._answer, self.station = answer, answer and self._described(answer)
+
+    def _described(self, answer: Answer) -> Json:
+        origins, attitudes = self._pose(np.array([answer.time_ns]))
+        sources = []
+        for row in answer.rows:
+            offset = row.position + np.array([0, 0, self._setup.height])
+            place = origins[0] + rotation_matrix(attitudes[0]) @ offset
+            numbers = {"forward": offset[0], "right": offset[1], "down": row.position[2]}
+            if np.isfinite(place).all():
+                numbers |= {"north": place[0], "east": place[1]}
+            rounded = {name: round(float(value), 3) for name, value in numbers.items()}
+            sources.append({"class": row.verdict.value} | rounded)
+        return {
+            "label": answer.label,
+            "state": answer.state,
+            "text": answer.text,
+            "sources": sources,
+        }
 
     def feed(self, device: str, block: Block) -> None:
         if device != self.tracker.device or self.tracker.feed(block) is None:

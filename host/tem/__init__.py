@@ -5,9 +5,11 @@ from host.tem.array._geometry import AXES as AXES, Array
 from host.tem.array._gradients import Differencer
 from host.tem.array._polarizability import STANDARD_TARGET, Decay, Waveform, spheroid
 from host.tem.array._setup import Setup
+from host.tem.classification._at_station import Answer as Answer, StationWatch as StationWatch
+from host.tem.classification._dig_list import Dig, Verdict
+from host.tem.classification._finds import Recovery as Recovery, with_confirmed as with_confirmed
 from host.tem.classification._interpretation import Result, interpret, track_passes as track_passes
 from host.tem.classification._library import Library, Measured as Measured
-from host.tem.classification._ranking import rank_curves as rank_curves
 from host.tem.inversion._design import PROFILE as PROFILE, Design
 from host.tem.inversion._inversion import invert
 from host.tem.inversion._live import LiveTracker
@@ -27,6 +29,7 @@ __all__ = [
     "Decay",
     "Design",
     "Differencer",
+    "Dig",
     "Fixes",
     "Gates",
     "Gating",
@@ -39,6 +42,7 @@ __all__ = [
     "Target",
     "Track",
     "Tracker",
+    "Verdict",
     "Waveform",
     "interpret",
     "invert",

@@ -7,12 +7,9 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from host._arrays import Floats
-from host.tem.classification._ranking import Match
+from host.tem.classification._clusters import Cluster
+from host.tem.classification._ranking import LIKELY_ODDS, UNLIKELY_ODDS, Match
 from host.tem.inversion._target import Target
-
-LIKELY_ODDS = 1.0
-UNLIKELY_ODDS = -2.0
-"""Decimal logarithms. Between them a target is undecided."""
 
 
 class Verdict(StrEnum):
@@ -57,9 +54,17 @@ class Dig:
         return replace(self, verdict=verdict, cluster=number, notes=(*self.notes, note))
 
 
-def in_order(rows: Iterable[Dig]) -> list[Dig]:
-    """By class, and in a class the most dangerous first."""
-    return sorted(rows, key=lambda row: (row.verdict.rank, -row.match.log_odds if row.match else 0))
+def in_order(rows: Iterable[Dig], clusters: Sequence[Cluster] = ()) -> list[Dig]:
+    """By class, and in a class the most dangerous first. No member of a cluster is likely scrap."""
+    numbers = {member: n for n, cluster in enumerate(clusters, 1) for member in cluster.members}
+    marked = []
+    for row in rows:
+        if row.target and (number := numbers.get(row.target.curves)):
+            row = row.in_cluster(number, len(clusters[number - 1].members))
+        marked.append(row)
+    return sorted(
+        marked, key=lambda row: (row.verdict.rank, -row.match.log_odds if row.match else 0)
+    )
 
 
 def stop_after(verdicts: Sequence[str]) -> int:

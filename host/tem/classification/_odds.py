@@ -7,9 +7,11 @@ own errors and by how much such things vary. Curves that the data leave open giv
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +33,9 @@ _OF_AN_ENTRY = np.array([0.7, 0.3, 0.15])  # for each unit of a library entry's 
 _KINSHIPS = ((0.75, (1, 1, 1)), (0.15, (2, 2, 3)), (0.1, (5, 3.5, 1.5)))
 _PLATES, _SPHERES, _LISTED_CLUTTER = 0.15, 0.05, 0.2  # against 1 for scrap of any shape
 _THINNER = np.array([-0.7, -0.1, 0.0]), np.array([0.6, 0.35, 0.1])  # a plate's third axis
+_SITE_SCRAP = 3.0  # the same, for scrap like that of the site
+_SHAPES = 9  # the ways in which curves differ, each of which a small sample understates
+_ONE_MAKE = 0.7, 0.5, 1.0  # how many times the first three spreads a cluster's members vary
 _CORRELATION = 0.9  # the span of log time over which a fitted curve's error holds
 _ALL, _AXIAL, _EACH = np.ones((3, 3)), np.array([[1, 0, 0], [0, 1, 1], [0, 1, 1.0]]), np.eye(3)
 
@@ -45,6 +50,14 @@ class _Family:
     ordnance: Floats
     """The weight of each mean as ordnance."""
     scrap: Floats
+
+
+class Weighed(NamedTuple):
+    """Decimal logarithms of odds against scrap."""
+
+    ordnance: float
+    of_makes: Callable[[Floats], Floats]
+    """For objects of the same make as each of some log curves (n, 3, bands)."""
 
 
 class Odds:
@@ -75,6 +88,25 @@ class Odds:
     def _spread(self, axes: Floats, deviations: Floats) -> Floats:
         return np.kron(axes, (self._terms.T * deviations**2) @ self._terms)
 
+    def _variety(self, times: tuple[float, float, float]) -> Floats:
+        whole, sides, single = times
+        return (
+            self._spread(_ALL, whole * _WHOLE_OBJECT)
+            + self._spread(_AXIAL, sides * _LENGTH_OR_WIDTH)
+            + self._spread(_EACH, single * _ONE_AXIS)
+        )
+
+    def with_scrap(self, groups: Sequence[Floats]) -> Odds:
+        """These odds, where most scrap is like these groups of log curves (n, 3, bands)."""
+        odds = copy(self)
+        for logs in groups:
+            flat, share = logs.reshape(len(logs), -1), len(logs) / sum(map(len, groups))
+            spread = np.cov(flat.T) * (1 + _SHAPES / len(flat)) + self._variety(_ONE_MAKE)
+            every, weight = np.arange(flat.shape[1]), np.array([_SITE_SCRAP * share])
+            family = _Family(flat.mean(axis=0)[None], spread, every, np.zeros(1), weight)
+            odds._families = [*odds._families, family]
+        return odds
+
     def _add_entries(self, entries: list[tuple[Floats, float, bool]]) -> None:
         wanted = sum(of_interest for *_, of_interest in entries)
         alike = defaultdict(list)
@@ -86,22 +118,16 @@ class Odds:
                 continue
             logs = [np.log(_odd_axis_first(curves).ravel().clip(1e-300)) for curves, _ in members]
             interest = np.array([of_interest for _, of_interest in members], float)
-            for share, (whole, sides, single) in _KINSHIPS:
-                covariance = (
-                    self._spread(_ALL, whole * _WHOLE_OBJECT)
-                    + self._spread(
-                        _AXIAL, np.hypot(sides * _LENGTH_OR_WIDTH, accuracy * _OF_AN_ENTRY)
-                    )
-                    + self._spread(_EACH, single * _ONE_AXIS)
-                )
+            for share, times in _KINSHIPS:
+                covariance = self._variety(times) + self._spread(_AXIAL, accuracy * _OF_AN_ENTRY)
                 clutter = share * _LISTED_CLUTTER * (1 - interest) / max(len(entries) - wanted, 1)
                 family = _Family(
                     np.array(logs), covariance, np.array(kept), share * interest / wanted, clutter
                 )
                 self._families.append(family)
 
-    def __call__(self, logs: Floats, errors: Floats) -> float:
-        """The decimal logarithm of the odds, for log curves (3, bands) with these errors."""
+    def weigh(self, logs: Floats, errors: Floats) -> Weighed:
+        """Log curves (3, bands) with these errors, against each thing that they might be."""
         values, errors = (each[ORDERS].reshape(len(ORDERS), -1) for each in (logs, errors))
         noise = errors[:, :, None] * self._correlation * errors[:, None]
         noise += _ONE_BAND**2 * np.eye(values.shape[1])
@@ -115,15 +141,24 @@ class Odds:
 
         usual, spread = self._any_scrap
         against: dict[bytes, Floats] = {}
-        ratios = []
-        for family in self._families:
-            if (key := family.kept.tobytes()) not in against:
-                against[key] = density(usual[None], spread, family.kept)
-            ratios.append(density(family.means, family.covariance, family.kept) - against[key])
-        ratio = np.exp(np.concatenate(ratios).clip(-200, 200))
+
+        def ratios(means: Floats, covariance: Floats, kept: Integers) -> Floats:
+            if (key := kept.tobytes()) not in against:
+                against[key] = density(usual[None], spread, kept)
+            return np.asarray(
+                np.exp((density(means, covariance, kept) - against[key]).clip(-200, 200))
+            )
+
+        ratio = np.concatenate([ratios(f.means, f.covariance, f.kept) for f in self._families])
         ordnance = np.concatenate([family.ordnance for family in self._families]) @ ratio
-        scrap = 1 + np.concatenate([family.scrap for family in self._families]) @ ratio
-        return float(np.log10(max(ordnance, 1e-99) / scrap))
+        shares = np.concatenate([family.scrap for family in self._families])
+        scrap = (1 + shares @ ratio) / (1 + shares.sum())
+
+        def of_makes(makes: Floats) -> Floats:
+            means, every = makes.reshape(len(makes), -1), np.arange(len(usual))
+            return np.asarray(np.log10(ratios(means, self._variety(_ONE_MAKE), every) / scrap))
+
+        return Weighed(float(np.log10(max(ordnance, 1e-99) / scrap)), of_makes)
 
 
 def _odd_axis_first(curves: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,17 @@ from hal import InputError
 from host._arrays import Floats
 from host.tem.array._gates import Gates
 from host.tem.classification._library import Entry, Library, Measured
-from host.tem.classification._odds import ORDERS, Odds
+from host.tem.classification._odds import ORDERS, Odds, Weighed
 from host.tem.inversion._target import Curves
 
 _BANDS_PER_DECADE = 5
 _MODEL_ERROR = 0.15  # relative: no band counts as better known than this
 _SIZE_WEIGHT = 0.5  # objects of one type vary more in size than in shape
+_UNKNOWN_MAKE = 1.0  # decimal logarithm of the odds against a target's being of a given cluster
+
+LIKELY_ODDS = 2.0
+UNLIKELY_ODDS = -1.0
+"""Decimal logarithms. Between them a target is undecided."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +60,14 @@ class Bands:
         """Values and errors. The errors of a smooth fit do not average out over its gates."""
         return self.means(curves.values), self.means(curves.sigmas) + 1e-30
 
+    def logs(self, curves: Curves) -> tuple[Floats, Floats]:
+        """The same for the logarithms. What is not positive is vague, and about its noise."""
+        values, sigmas = self.of(curves)
+        seen = np.where(values > 0, values, np.maximum(sigmas, -values))
+        return np.log(seen), np.where(values > 0, sigmas / seen, 2).clip(max=100)
 
-def distances(values: Floats, sigmas: Floats, others: Floats) -> Floats:
+
+def _distances(values: Floats, sigmas: Floats, others: Floats) -> Floats:
     """The RMS logarithmic distance of curves (3, bands) from each of `others` (n, 3, bands), for
     each order of their axes, (n, orders). Uncertain values count for less; NaN if none is shared."""
     # Whatever lies under the noise is taken to lie at it.
@@ -99,6 +111,9 @@ class Matcher:
             for entry in self.entries
             if isinstance(entry, Measured) and entry.needs_converting(like) and not entry.source
         ]
+        self.scrap_learnt = 0
+        """From how many of the site's targets."""
+        self._makes = np.empty(0)
         self._odds = Odds(
             self.bands.gates,
             (
@@ -108,27 +123,39 @@ class Matcher:
         )
 
     def match(self, curves: Curves) -> Match:
-        values, sigmas = self.bands.of(curves)
-        scores = np.exp(-distances(values, sigmas, self._in_bands).min(axis=1))
-        seen = np.where(values > 0, values, np.maximum(sigmas, -values))
-        errors = np.where(values > 0, sigmas / seen, 2).clip(max=100)
+        scores = np.exp(-_distances(*self.bands.of(curves), self._in_bands).min(axis=1))
+        weighed = self.weigh(curves)
+        odds = weighed.ordnance
+        if len(self._makes):
+            # Being of an unknown make never makes it likely ordnance.
+            unknown = float(weighed.of_makes(self._makes).max()) - _UNKNOWN_MAKE
+            odds = max(odds, unknown / (1 + max(unknown, 0) / LIKELY_ODDS))
+        best = int(scores.argmax())
         return Match(
-            float(scores[self._wanted].max()),
-            self.entries[int(scores.argmax())],
-            float(scores.max()),
-            self._odds(np.log(seen), errors),
+            float(scores[self._wanted].max()), self.entries[best], float(scores[best]), odds
         )
+
+    def weigh(self, curves: Curves) -> Weighed:
+        return self._odds.weigh(*self.bands.logs(curves))
+
+    def distance(self, curves: Curves) -> float:
+        """From the nearest entry of interest."""
+        return float(_distances(*self.bands.of(curves), self._in_bands[self._wanted]).min())
+
+    def with_scrap(self, groups: Sequence[Floats]) -> Matcher:
+        """This matcher, where most scrap is like these groups of log curves (n, 3, bands)."""
+        matcher = copy(self)
+        matcher._odds, matcher.scrap_learnt = self._odds.with_scrap(groups), sum(map(len, groups))
+        return matcher
+
+    def with_makes(self, makes: Sequence[Curves]) -> Matcher:
+        """This matcher, for which nothing like one of these unknown objects is likely scrap."""
+        matcher = copy(self)
+        matcher._makes = np.array([self.bands.logs(curves)[0] for curves in makes])
+        return matcher
 
     def expected(self, curves: Curves, entry: Entry) -> Floats:
         """An entry's curves (3, gates), with its axes in the order that suits `curves` best."""
         index = self.entries.index(entry)
-        order = distances(*self.bands.of(curves), self._in_bands[index, None]).argmin()
+        order = _distances(*self.bands.of(curves), self._in_bands[index, None]).argmin()
         return np.asarray(self._expected[index, ORDERS[order]])
-
-
-def rank_curves(targets: Sequence[Curves], library: Library) -> tuple[list[Match], list[str]]:
-    """A match for each of targets that share their gates, and the notes on the library."""
-    if not targets:
-        return [], []
-    matcher = Matcher(library, targets[0])
-    return [matcher.match(curves) for curves in targets], matcher.notes

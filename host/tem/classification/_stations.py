@@ -12,11 +12,14 @@ from host.tem.array._geometry import AXES
 from host.tem.array._setup import Setup
 from host.tem.classification._dig_list import Dig, Verdict
 from host.tem.classification._ranking import Match, Matcher
+from host.tem.inversion._coils import Coils
 from host.tem.inversion._inversion import Solution, solve
 from host.tem.inversion._problem import merged
 from host.tem.inversion._target import Target
 from host.tem.shots._ground import Leftover
 from host.tem.shots._responses import Responses
+
+BY_A_RIVAL = "ranked by a rival solution with"
 
 _POOR_VARIANCE = 2.0
 _OFF_CENTRE = 0.5  # m
@@ -61,16 +64,15 @@ class Station:
     """One for each loop and pose."""
     placed: bool = True
     number: int | None = None
-    model: Floats | None = None
-    """What the listed solution puts into the shots."""
-    variance: float = np.nan
+    solutions: list[Solution] = field(default_factory=list)
+    """The listed one first. None, if the shots could not be inverted."""
+    failure: str = ""
+    """Why no source was fitted."""
     rows: list[Dig] = field(default_factory=list)
     """At least one."""
     rivals: list[Rival] = field(default_factory=list)
     advice: str = ""
     """Why and how to measure again. Empty if there is no need."""
-    failure: str = ""
-    """A warning, if no source could be fitted."""
 
     @property
     def label(self) -> str:
@@ -82,37 +84,47 @@ class Station:
 
     @property
     def targets(self) -> list[Target]:
-        return [row.target for row in self.rows if row.target]
+        return self.solutions[0].targets if self.solutions else []
+
+    @property
+    def trusted(self) -> list[Target]:
+        """Its targets, unless it cannot be analysed."""
+        return [] if self.failure or _fault(self, self.solutions[0]) else self.targets
 
 
-def assess(
+def sound(
     setup: Setup,
+    coils: Coils,
     shots: Responses,
-    matcher: Matcher,
     leftover: Leftover | None,
     *,
     objects: int | None = None,
     start: Floats | None = None,
     number: int | None = None,
 ) -> Station:
-    """Inverts background-free shots, and classes what they show."""
-    placed = bool(shots.placed.any())
-    shots = shots[shots.placed] if placed else _at_origin(shots, setup.height)
-    station, settings = Station(shots, placed, number), setup.settings
+    """Inverts background-free shots."""
+    placed, shots = bool(shots.placed.any()), posed(shots, setup.height)
+    station, window = Station(shots, placed, number), setup.settings.window
     try:
-        best, *others = solve(
-            setup.array, shots, objects=objects, start=start, window=settings.window,
-            tolerance=settings.tolerance, leftover=leftover,
-        )  # fmt: skip
-    except InputError as error:
-        return _without_source(station, f"was not inverted: {error}")
-    station.shots, station.model, station.variance = merged(shots), best.model, best.variance
-    if not best.targets:
-        return _without_source(
-            station,
-            f"shows nothing {settings.threshold_db:g} dB above its noise",
-            ": check the flag's position, and measure again with longer stacks",
+        station.solutions = solve(
+            coils, shots, leftover, objects=objects, start=start, window=window
         )
+    except InputError as error:
+        station.failure = f"was not inverted: {error}"
+        return station
+    station.shots = merged(shots)
+    if not station.solutions[0].targets:
+        station.failure = f"shows nothing {setup.settings.threshold_db:g} dB above its noise"
+    return station
+
+
+def judge(station: Station, matcher: Matcher) -> Station:
+    """The station with its rows of the dig list, its rivals and its advice."""
+    station = replace(station, rows=[], advice="")
+    if station.failure:
+        return _without_source(station)
+    best, *others = station.solutions
+    shots, placed, number = station.shots, station.placed, station.number
     found = [(target, matcher.match(target.curves), "") for target in best.targets]
     station.rivals = [
         Rival(other.targets, [matcher.match(t.curves) for t in other.targets], log_evidence)
@@ -142,18 +154,21 @@ def assess(
     return station
 
 
-def _at_origin(shots: Responses, height: float) -> Responses:
+def posed(shots: Responses, height: float) -> Responses:
+    """The shots that have a position; if none has, all of them, level at the origin."""
+    if shots.placed.any():
+        return shots[shots.placed]
     count = (len(shots), 1)
     level = np.tile([1.0, 0, 0, 0], count)
     return replace(shots, positions=np.tile([0, 0, -height], count), attitudes=level)
 
 
-def _without_source(station: Station, cause: str, remedy: str = "") -> Station:
-    station.advice = cause + remedy
+def _without_source(station: Station) -> Station:
+    remedy = ": check the flag's position, and measure again with longer stacks"
+    station.advice = f"the station {station.failure}{remedy * bool(station.solutions)}"
     place = np.r_[station.centre[:2], np.nan] if station.placed else np.full(3, np.nan)
-    notes = (f"the station {station.advice}",)
-    station.rows = [Dig(Verdict.CANNOT_ANALYSE, place, station.label, notes, station.number)]
-    station.failure = f"station {station.label}".strip() + f" {cause}"
+    row = Dig(Verdict.CANNOT_ANALYSE, place, station.label, (station.advice,), station.number)
+    station.rows = [row]
     return station
 
 
@@ -166,7 +181,7 @@ def _log_evidence(other: Solution, best: Solution) -> float:
 def _heed(rival: Rival, found: list[tuple[Target, Match, str]]) -> None:
     """Raises the rank of what is listed, or adds to it, where the rival is more dangerous."""
     count = len(rival.targets)
-    solution = f"a rival solution with {count} source{'s' * (count > 1)}"
+    sources = f"{count} source{'s' * (count > 1)}"
     for target, match in zip(rival.targets, rival.matches, strict=True):
         odds = match.log_odds + rival.log_evidence
         apart = [float(np.linalg.norm(target.position - each.position)) for each, *_ in found]
@@ -176,10 +191,12 @@ def _heed(rival: Rival, found: list[tuple[Target, Match, str]]) -> None:
             continue
         if apart[nearest] < _SAME_SOURCE:
             if Verdict.of(odds) is not Verdict.of(own.log_odds):
-                remark = f"ranked by {solution}, in which it is like {match.best.name}"
+                remark = f"{BY_A_RIVAL} {sources}, in which it is like {match.best.name}"
             found[nearest] = listed, replace(own, log_odds=odds), remark
         elif Verdict.of(odds) is not Verdict.LIKELY_SCRAP:
-            found.append((target, replace(match, log_odds=odds), f"only in {solution}"))
+            found.append(
+                (target, replace(match, log_odds=odds), f"only in a rival solution with {sources}")
+            )
 
 
 def _fault(station: Station, best: Solution) -> str:

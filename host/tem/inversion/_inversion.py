@@ -11,9 +11,10 @@ from hal import InputError
 from host._arrays import Floats
 from host.tem.array._gates import WINDOW
 from host.tem.array._geometry import Array
+from host.tem.inversion._coils import Coils, Information
 from host.tem.inversion._problem import Problem
 from host.tem.inversion._search import SAME_MINIMUM, Search
-from host.tem.inversion._sources import Fit, SourceFitter, describe, signals, surprise
+from host.tem.inversion._sources import Fit, SourceFitter, describe, signals, surprise, tensors_of
 from host.tem.inversion._target import Target
 from host.tem.inversion._weights import Weights, rough_weights, soil_patterns, weigh
 from host.tem.shots._ground import Leftover
@@ -28,6 +29,7 @@ _SOIL_STRENGTHS = np.geomspace(1e-5, 3e-2, 8)
 _CLOSE_MINIMUM = 25.0  # in χ²
 _MANY_ROWS = 300
 _SUSPECT_VARIANCE = 1.3
+_USELESS_VARIANCE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,52 +61,84 @@ def invert(
     position; without it the ground under the array is searched. `tolerance` is the error of each
     coil's gain and direction (radians), which enters the weights and the uncertainties.
     """
-    found = solve(array, shots, objects=objects, start=start, window=window, tolerance=tolerance)
+    coils = Coils.as_stated(array, tolerance)
+    found = solve(coils, shots, objects=objects, start=start, window=window)
     return next(solution.targets for solution in found if solution.targets)
 
 
 def solve(
-    array: Array,
+    coils: Coils,
     shots: Responses,
+    leftover: Leftover | None = None,
     *,
     objects: int | None = None,
     start: ArrayLike | None = None,
     window: tuple[float, float] = WINDOW,
-    tolerance: float = 0.01,
-    leftover: Leftover | None = None,
 ) -> list[Solution]:
     """As `invert`, but every solution that was found, the most probable first."""
-    problem = _checked(array, shots, objects)
-    centre = np.zeros(3)
-    if start is not None:
-        centre[:2] = np.asarray(start, float)[:2] - problem.origin[:2]
-    rough = Search(problem, rough_weights(problem), centre)
-    first = rough.descend(rough.singles(2))[0].positions
-    tensors = rough.tensors(first)[:, 0]
-
-    weights = weigh(problem, first[0], tensors, tolerance, leftover)
-    accounts = _Accounts(problem, weights, centre, first, objects)
-    if leftover and (stronger := _stronger_soil(problem, weights, accounts.fits, leftover)):
-        weights = weigh(problem, first[0], tensors, tolerance, stronger)
-        accounts = _Accounts(problem, weights, centre, first, objects)
-    if _is_negative(problem, first[0], tensors):
-        mirror = Problem(array, replace(shots, values=-shots.values))
-        mirrored = _Accounts(mirror, weights, centre, first, objects)
+    problem = _checked(coils, shots, objects)
+    guess = _Guess(problem, start)
+    accounts = _Accounts(problem, guess, leftover, objects)
+    if leftover and (
+        stronger := _stronger_soil(problem, accounts.weights, accounts.fits, leftover)
+    ):
+        accounts = _Accounts(problem, guess, stronger, objects)
+    if _is_negative(problem, guess):
+        mirror = Problem(coils, replace(shots, values=-shots.values))
+        mirrored = _Accounts(mirror, _Guess(mirror, start), leftover, objects)
         if mirrored.evidence > accounts.evidence + _REVERSED:
             return [_negated(mirrored.solutions(window)[0])]
     return accounts.solutions(window)
+
+
+def coil_information(coils: Coils, shots: Responses, leftover: Leftover) -> Information | None:
+    """What one station says of the errors that `coils` still have; None if it fits too badly."""
+    coils = replace(coils, spread=np.eye(len(coils.spread)))
+    problem = _checked(coils, shots, None)
+    guess = _Guess(problem, None)
+    sources = max(_Accounts(problem, guess, leftover, None).fits, key=_probability).sources
+    weights = weigh(problem, sources.positions, tensors_of(problem, sources), leftover, rough=False)
+    fit = SourceFitter(problem, weights, guess.centre).fit(sources)
+    if fit.variance > _USELESS_VARIANCE:
+        return None
+    errors = weights.whole(weights.patterns[: len(coils.spread)].reshape(len(coils.spread), -1))
+    # The errors' covariance, given this station alone, and then without their prior.
+    given = coils.spread - _unexplained(fit, errors)
+    precision = np.linalg.inv(given) / max(1.0, fit.variance)
+    return precision - coils.spread / max(1.0, fit.variance), precision @ errors @ fit.left
+
+
+def _unexplained(fit: Fit, patterns: Floats) -> Floats:
+    """The products of weighted `patterns`, less what changes to the fit could mimic."""
+    shared = fit.jacobian @ patterns.T
+    scale = max(1.0, fit.left @ fit.left / len(fit.left))
+    return np.asarray(patterns @ patterns.T - shared.T @ fit.covariance @ shared / scale)
+
+
+class _Guess:
+    """The one free source that best fits the data, weighted by their noise alone."""
+
+    def __init__(self, problem: Problem, start: ArrayLike | None) -> None:
+        self.centre = np.zeros(3)
+        if start is not None:
+            self.centre[:2] = np.asarray(start, float)[:2] - problem.origin[:2]
+        search = Search(problem, rough_weights(problem), self.centre)
+        self.positions = search.descend(search.singles(2))[0].positions
+        self.tensors = search.tensors(self.positions)
 
 
 class _Accounts:
     """The fits of one problem with one set of weights."""
 
     def __init__(
-        self, problem: Problem, weights: Weights, centre: Floats, first: Floats, objects: int | None
+        self, problem: Problem, guess: _Guess, leftover: Leftover | None, objects: int | None
     ) -> None:
-        fitter = SourceFitter(problem, weights, centre)
         self._problem = problem
+        self.weights = weigh(problem, guess.positions, guess.tensors, leftover, rough=True)
+        search = Search(problem, self.weights, guess.centre)
+        fitter = SourceFitter(problem, self.weights, guess.centre)
         self._nothing = -np.inf if objects else fitter.evidence_of_nothing
-        self.fits = _fits(problem, Search(problem, weights, centre), fitter, first, objects)
+        self.fits = _fits(problem, search, fitter, guess.positions, objects)
         self.evidence = max(self._nothing, *map(_probability, self.fits))
 
     def solutions(self, window: tuple[float, float]) -> list[Solution]:
@@ -130,12 +164,12 @@ def check_count(objects: int | None) -> None:
         raise InputError(f"an inversion is for 1 to {MOST_SOURCES} objects, not {objects}")
 
 
-def _checked(array: Array, shots: Responses, objects: int | None) -> Problem:
+def _checked(coils: Coils, shots: Responses, objects: int | None) -> Problem:
     check_count(objects)
     given = (shots.values, shots.positions, shots.attitudes)
     if not len(shots) or not all(np.isfinite(part).all() for part in given):
         raise InputError("an inversion needs shots, each with all its values and its position")
-    problem = Problem(array, shots)
+    problem = Problem(coils, shots)
     if (rows := problem.data.shape[1]) <= 9 * (objects or 1):
         raise InputError(
             f"{rows} readings in each gate are too few for {objects or 1} object(s); "
@@ -195,9 +229,7 @@ def _stronger_soil(
     soil = weights.whole(soil_patterns(problem, leftover).reshape(-1, problem.data.size))
     best, found = max(map(_probability, fits)) + _OTHER_SOIL, None
     for fit in fits:
-        shared = fit.jacobian @ soil.T
-        scale = max(1.0, fit.left @ fit.left / len(fit.left))
-        powers, mixes = np.linalg.eigh(soil @ soil.T - shared.T @ fit.covariance @ shared / scale)
+        powers, mixes = np.linalg.eigh(_unexplained(fit, soil))
         spread = _SOIL_STRENGTHS[:, None] ** 2
         widths = 1 + spread * powers.clip(0)
         explained = np.sum(spread * (fit.left @ soil.T @ mixes) ** 2 / widths, axis=1)
@@ -212,9 +244,10 @@ def _stronger_soil(
     return found
 
 
-def _is_negative(problem: Problem, position: Floats, tensors: Floats) -> bool:
+def _is_negative(problem: Problem, guess: _Guess) -> bool:
     """Whether one source explains most of the data, and does so with a negative polarizability."""
-    left = problem.data - tensors @ problem.design(position)
+    tensors = guess.tensors[:, 0]
+    left = problem.data - tensors @ problem.design(guess.positions[0])
     size = tensors[:, :3].sum(axis=1) @ problem.to_modes.T @ problem.gate_noise
     return bool(size < 0 and np.sum(left**2) < np.sum(problem.data**2) / 4)
 

@@ -10,9 +10,11 @@ import numpy as np
 
 from hal import Block, Rig
 from host._arrays import Floats
+from host.recording import Mark
 from host.tem.array._geometry import Integers
 from host.tem.array._setup import Setup
 from host.tem.inversion._tracking import Fixes, Track, Tracker
+from host.tem.shots._marks import kind_begun
 from host.tem.shots._noise import window_noise
 from host.tem.shots._responses import Responses
 from host.tem.shots._stacking import Stacker
@@ -30,10 +32,13 @@ class LiveTracker:
     The first five shots of each loop are its background, so start over clear ground, and call
     `zero` to take a new one. Quiet shots then keep it up to date. `pose` turns times (n,) into the
     receiver's positions (n, 3) and quaternions (n, 4). Without it, fixes are relative to the array
-    and there are no `targets`.
+    and there are no `targets`. `on_shot` is given each shot as it was stacked.
     """
 
-    def __init__(self, rig: Rig, pose: Pose | None = None) -> None:
+    def __init__(
+        self, rig: Rig, pose: Pose | None = None, on_shot: Callable[[Responses], None] | None = None
+    ) -> None:
+        self._on_shot = on_shot
         self._setup, self._pose = Setup.from_rig(rig), pose
         settings = self._setup.settings
         self._stacker = Stacker(self._setup)
@@ -56,6 +61,11 @@ class LiveTracker:
     def targets(self) -> list[Track]:
         return self._tracker.targets
 
+    def mark(self, mark: Mark) -> None:
+        """Zeroes at the start of a background."""
+        if kind_begun(mark) == "background":
+            self.zero()
+
     def zero(self) -> None:
         """Takes the next shots as the background."""
         self._quiet.clear()
@@ -67,6 +77,8 @@ class LiveTracker:
         return Fixes.join(fixes) if fixes else None
 
     def _track(self, shot: Responses) -> Fixes | None:
+        if self._on_shot:
+            self._on_shot(shot)
         quiet = self._quiet[shot.loops[0], shot.waveform, shot.gates.start.tobytes()]
         if len(quiet) < _FIRST_SHOTS:
             quiet.append(shot)

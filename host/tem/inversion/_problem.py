@@ -12,7 +12,7 @@ import numpy as np
 
 from hal import rotation_matrix
 from host._arrays import Floats
-from host.tem.array._geometry import Array
+from host.tem.inversion._coils import Coils
 from host.tem.inversion._decays import DecayModel
 from host.tem.shots._noise import separable_noise
 from host.tem.shots._responses import Responses
@@ -54,10 +54,10 @@ def merged(shots: Responses) -> Responses:
 class Problem:
     """A row is one channel of one shot. Positions are north, east and down from `origin`."""
 
-    def __init__(self, array: Array, shots: Responses) -> None:
-        self.array, self.shots = array, merged(shots)
-        shots = self.shots
-        self.wiring = array.wiring(shots.channels)
+    def __init__(self, coils: Coils, shots: Responses) -> None:
+        self.coils, self.shots = coils, merged(shots)
+        array, shots = coils.array, self.shots
+        self.wiring = array.wiring(shots.channels) @ coils.mixing
         self.row_noise, self.gate_noise = separable_noise(shots)
         self.decays = DecayModel(shots.gates)
         data = (shots.values / self.row_noise[..., None]).reshape(-1, len(shots.gates))
@@ -81,15 +81,14 @@ class Problem:
         self._places = poses[:, :3] - self.origin
         top = float(np.clip(-self.origin[2] / 2, _NEAREST, _ABOVE_GROUND))
         self.bounds = np.array([[-_FARTHEST, -_FARTHEST, top], 3 * [_FARTHEST]])
-        self._in_body = np.einsum(
-            "sia,kij,sjb->sakb", *(r := self.rotations[self.pose_of], BASIS, r)
-        )
+        turns = self.rotations[self.pose_of]
+        self._in_body = np.einsum("sia,kij,sjb->sakb", turns, BASIS, turns)
 
     def couplings(self, positions: Floats) -> tuple[Floats, Floats]:
         """For sources at (n, 3), in each shot's body frame: the moment (shots, n, 6, 3) that each
         tensor of `BASIS` gives, and the coils' sensitivity (shots, n, coils, 3) to a moment."""
         offsets = (positions - self._places[:, None]) @ self.rotations
-        primary, sensitivity = self.array.couplings(offsets)
+        primary, sensitivity = self.coils.array.couplings(offsets)
         moments = primary[self.pose_of, :, self.shots.loops] @ self._in_body.reshape(-1, 3, 18)
         if len(self.rotations) > 1:
             sensitivity = sensitivity[self.pose_of]

@@ -161,6 +161,12 @@ def _dyads(first: Floats, second: Floats) -> Floats:
     return np.asarray(products.reshape(*first.shape[:-1], 9) @ _FLAT_BASIS)
 
 
+def tensors_of(problem: Problem, sources: Sources) -> Floats:
+    """(modes, sources, 6)"""
+    in_modes = problem.decays.curves(sources.coefficients) @ problem.to_modes
+    return np.asarray(np.einsum("mak,mas->kms", in_modes, _dyads(sources.axes, sources.axes)))
+
+
 def signals(problem: Problem, sources: Sources) -> Floats:
     """What each source puts into the rows, over their noise, (sources, rows, gates)."""
     patterns = _dyads(sources.axes, sources.axes) @ problem.design(sources.positions)

@@ -15,8 +15,6 @@ from host._arrays import Floats
 from host.tem.inversion._problem import NUDGES, STEP, Problem
 from host.tem.shots._ground import Leftover
 
-_NO_DIPOLE = 0.003  # of a cube's signal: what no pattern describes
-_CUBE_SHIFT = 1 / 3  # m for each unit of that share, so 1 mm
 _POSE_SHIFT = 0.015  # m between the poses of one station
 _MOST_POSES = 9
 _ROUGH_POSES = 0.01  # of a cube's signal, for the errors of attitude between poses
@@ -51,7 +49,7 @@ class Weights:
     variance: Floats
     """(modes, rows)"""
     patterns: Floats
-    """(patterns, modes, rows)"""
+    """(patterns, modes, rows). Those of the coils come first."""
 
     @cached_property
     def whole(self) -> Whitener:
@@ -69,38 +67,38 @@ def rough_weights(problem: Problem) -> Weights:
 
 
 def weigh(
-    problem: Problem, position: Floats, tensors: Floats, tolerance: float, left: Leftover | None
+    problem: Problem, positions: Floats, tensors: Floats, left: Leftover | None, *, rough: bool
 ) -> Weights:
-    """The weights for coils that err by `tolerance`, in gain and in direction (radians).
+    """The weights of data from sources at `positions`, with `tensors` (modes, sources, 6).
 
-    One source at `position`, with `tensors` (modes, 6), gives what the channels do not show: the
-    field's gradient, and the coils of a difference.
+    If they are `rough`, they give only what the channels do not show: gradients, and the coils of
+    a difference. The channels' noise then enters the patterns, which would bias a calibration.
     """
-    moments, sensitivity = problem.couplings(position + NUDGES)
-    moments = tensors @ moments
-    at_cubes = np.einsum("snki,snci->nksc", moments[:, :1], sensitivity)
-    measured = problem.data.reshape(-1, *problem.row_noise.shape) * problem.row_noise
-    rest = measured - at_cubes[0] @ problem.wiring.T
-    coils = at_cubes[0] + rest @ np.linalg.pinv(problem.wiring).T
-    modes, shots, _ = coils.shape
-    by_cube = coils.reshape(modes, shots, -1, 3)
+    coils, (shots, modes) = problem.coils, (len(problem.shots), len(tensors))
+    moments, sensitivity = problem.couplings((positions + NUDGES[:, None]).reshape(-1, 3))
+    moments = tensors.swapaxes(0, 1) @ moments.reshape(shots, len(NUDGES), -1, 6, 3)
+    sensitivity = sensitivity.reshape(len(sensitivity), len(NUDGES), len(positions), -1, 3)
+    # Moving a cube is moving the sources the other way, in an unchanged primary field.
+    at_cubes = np.einsum("smki,snmci->nksc", moments[:, 0], sensitivity)
+    measured = problem.data.reshape(modes, shots, -1) * problem.row_noise
+    rest = rough * (measured - at_cubes[0] @ problem.wiring.T)
+    by_cube = (at_cubes[0] + rest @ np.linalg.pinv(problem.wiring).T).reshape(modes, shots, -1, 3)
 
-    floor = min(tolerance, max(_NO_DIPOLE, 0.3 * tolerance))
     wiring = problem.wiring.reshape(len(problem.wiring), -1, 3)
-    mixing = tolerance * np.einsum("ksuj,cui->uijksc", by_cube, wiring)
-    slopes = ((at_cubes[1:] - at_cubes[0]) / STEP).reshape(3, *by_cube.shape)
-    shifts = _CUBE_SHIFT * floor * np.einsum("jksui,cui->ujksc", slopes, wiring)
-    terms = [mixing, shifts]
-    poses = len(problem.rotations)
-    own_pose = np.eye(poses)[:, problem.pose_of][:, None, None, :, None]
-    if poses > 1 and tolerance:
+    mixing = coils.tolerance * np.einsum("ksuj,cui->uijksc", by_cube, wiring)
+    slopes = ((at_cubes[0] - at_cubes[1:]) / STEP).reshape(3, *by_cube.shape)
+    turns = problem.rotations[problem.pose_of]
+    shifts = coils.shift * np.einsum("jksui,sjb->bksui", slopes, turns)
+    shifts = np.einsum("bksui,cui->ubksc", shifts, wiring)
+    of_coils = np.concatenate([term.reshape(-1, measured.size) for term in (mixing, shifts)])
+    terms, floor, poses = [coils.spread @ of_coils], coils.floor, len(problem.rotations)
+    if poses > 1 and coils.tolerance:
         floor = max(floor, _MOVING if poses > _MOST_POSES else _ROUGH_POSES)
-    if 1 < poses <= _MOST_POSES and tolerance:
-        moved = np.einsum("snki,snci->nksc", moments, sensitivity) @ problem.wiring.T
-        terms.append(_POSE_SHIFT * own_pose * (moved[1:] - moved[0]) / STEP)
-    power = np.mean(by_cube**2, axis=-1) @ np.sum(wiring**2, axis=-1).T
-    variance = floor**2 * power
-    if left is not None and poses <= _MOST_POSES:
+    if 1 < poses <= _MOST_POSES and coils.tolerance:
+        moved = np.einsum("snmki,snmci->nksc", moments, sensitivity) @ problem.wiring.T
+        terms.append(_POSE_SHIFT * _by_pose(problem, (moved[1:] - moved[0]) / STEP))
+    variance = floor**2 * np.mean(by_cube**2, axis=-1) @ np.sum(wiring**2, axis=-1).T
+    if left is not None:
         terms.append(left.strength * soil_patterns(problem, left) * problem.row_noise)
         variance += (left.drift @ problem.to_modes)[:, None, None] ** 2
     patterns = np.concatenate([term.reshape(-1, *measured.shape) for term in terms])
@@ -110,8 +108,14 @@ def weigh(
     )
 
 
+def _by_pose(problem: Problem, patterns: Floats) -> Floats:
+    """Each of `patterns` (n, modes, shots, channels) for each pose by itself."""
+    own = np.eye(len(problem.rotations))[:, problem.pose_of][:, None, None, :, None]
+    return np.asarray((own * patterns).reshape(-1, *patterns.shape[1:]))
+
+
 def soil_patterns(problem: Problem, left: Leftover) -> Floats:
-    """(patterns, modes, shots, channels) over the noise. Each pose has a soil of its own."""
-    own_pose = np.eye(len(problem.rotations))[:, problem.pose_of][:, None, None, :, None]
+    """(patterns, modes, shots, channels) over the noise. Each of a few poses has its own soil."""
     soil = np.moveaxis(left.soil[:, problem.shots.loops] @ problem.to_modes, -1, 1)
-    return np.asarray((own_pose * soil / problem.row_noise).reshape(-1, *soil.shape[1:]))
+    soil = soil / problem.row_noise
+    return _by_pose(problem, soil) if len(problem.rotations) <= _MOST_POSES else soil

@@ -8,6 +8,13 @@ from host.tem.publish._decay_plots import (
 )
 from host.tem.publish._design_study import study as study, write_study as write_study
 from host.tem.publish._dig_section import cluster_notes as cluster_notes, dig_summary as dig_summary
+from host.tem.publish._digs import (
+    RECOVERY_FILES as RECOVERY_FILES,
+    ranked_again as ranked_again,
+    read_dig_list as read_dig_list,
+    read_finds as read_finds,
+    save_recovery as save_recovery,
+)
 from host.tem.publish._panels import map_figure as map_figure, profile_figure as profile_figure
 from host.tem.publish._report import (
     NOT_CLEARANCE as NOT_CLEARANCE,
@@ -23,7 +30,6 @@ from host.tem.publish._saving import (
 )
 from host.tem.publish._target_tables import (
     curve_table as curve_table,
-    match_columns as match_columns,
     read_curves as read_curves,
     target_table as target_table,
 )

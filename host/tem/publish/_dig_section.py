@@ -9,8 +9,10 @@ import numpy as np
 from host._arrays import Floats
 from host._mapview import Series, add_map, chart
 from host._report import Fixed, Report
-from host.tem.classification._dig_list import UNLIKELY_ODDS, Verdict, stop_after
+from host.tem.classification._clusters import Cluster
+from host.tem.classification._dig_list import Verdict, stop_after
 from host.tem.classification._interpretation import Result
+from host.tem.classification._ranking import UNLIKELY_ODDS
 from host.tem.inversion._target import Curves
 from host.tem.publish._target_tables import target_table
 
@@ -31,9 +33,15 @@ def cluster_notes(result: Result) -> list[str]:
         f"Cluster {number}: {len(cluster.members)} alike, axially symmetric objects match nothing "
         f"in the library (the nearest is {cluster.match.best.name}, at "
         f"{cluster.match.best_score:.2f}). They may be ordnance that it lacks: dig target "
-        f"{cluster.members[0] + 1}, the most typical, and add it to the library."
+        f"{_members(result, cluster)[0]}, the most typical, and add it to the library."
         for number, cluster in enumerate(result.clusters, 1)
     ]
+
+
+def _members(result: Result, cluster: Cluster) -> list[int]:
+    """Their places in the dig list, the most typical first."""
+    places = {r.target.curves: n for n, r in enumerate(result.dig_list, 1) if r.target}
+    return [places[curves] for curves in cluster.members if curves in places]
 
 
 def add_headline(report: Report, result: Result) -> None:
@@ -98,6 +106,8 @@ def _add_stop(report: Report, result: Result) -> None:
         "here: dig on into the likely scrap, give the finds to `magstack tem digs`, and move the "
         "stop if any ordnance or seed lies beyond it."
     )
+    if learnt := result.matcher.scrap_learnt:
+        report.text(f"What scrap is like was learnt from {learnt} targets that match no entry.")
     sources = Counter((entry.source, entry.accuracy) for entry in wanted if entry.source)
     for (source, accuracy), entries in sources.items():
         good = f" They are good to about {100 * accuracy:.0f} %." if accuracy else ""
@@ -111,7 +121,7 @@ def _add_clusters(report: Report, result: Result) -> None:
     for cluster, note in zip(result.clusters, cluster_notes(result), strict=True):
         report.warning(note)
         nearest = cluster.match.best
-        members = ", ".join(str(index + 1) for index in sorted(cluster.members))
+        members = ", ".join(map(str, sorted(_members(result, cluster))))
         report.svg(
             _curves_chart(cluster.curves, result.matcher.expected(cluster.curves, nearest), ""),
             f"The median of targets {members}. Dashes are {nearest.name}.",

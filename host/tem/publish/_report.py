@@ -57,7 +57,13 @@ def add_result(report: Report, result: Result, truth: Floats | None = None) -> N
     if result.fixes:
         _add_pass(report, result, truth)
     report.heading("The data")
-    report.facts(survey_facts(result.survey))
+    facts, stated = survey_facts(result.survey), result.survey.setup.array
+    if result.coils and result.coils.array is not stated:
+        gain, direction, shift = result.coils.departures(stated)
+        facts["Coil errors that the stations show, RMS"] = (
+            f"{100 * gain:.1f} % of gain, {direction:.1f}° and {1e3 * shift:.1f} mm; corrected"
+        )
+    report.facts(facts)
     for note in result.survey.notes + result.notes:
         report.warning(note)
 

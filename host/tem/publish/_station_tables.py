@@ -21,7 +21,7 @@ def station_table(stations: Sequence[Station]) -> pl.DataFrame:
             *(each.centre[:2].tolist() if each.placed else (None, None)),
             len(each.targets),
             each.targets[0].misfit if each.targets else None,
-            each.variance,
+            each.solutions[0].variance if each.targets else None,
             each.advice,
         )
         for each in stations
@@ -39,7 +39,10 @@ def sounding_table(stations: Sequence[Station]) -> pl.DataFrame:
     counts = [len(each.shots) for each in stations]
     data = np.concatenate([each.shots.values for each in stations])
     model = np.concatenate(
-        [np.nan * each.shots.values if each.model is None else each.model for each in stations]
+        [
+            each.solutions[0].model if each.solutions else np.nan * each.shots.values
+            for each in stations
+        ]
     )
     by_shot = {
         "station": np.repeat([each.number or 0 for each in stations], counts),

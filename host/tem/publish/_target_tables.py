@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from host.formats import TableOptions, read_table
+from host.tem.classification._dig_list import Dig
 from host.tem.classification._interpretation import Result
 from host.tem.classification._ranking import Match
 from host.tem.inversion._target import Curves
@@ -74,6 +75,16 @@ def match_columns(matches: Sequence[Match | None]) -> dict[str, Any]:
     }
 
 
+def class_columns(rows: Sequence[Dig]) -> dict[str, Any]:
+    return {
+        "notes": _text(["; ".join(row.notes) for row in rows]),
+        "dig": np.arange(len(rows)) + 1,
+        "class": _text([row.verdict.value for row in rows]),
+        "log_odds": _numbers([row.match and row.match.log_odds for row in rows]),
+        "cluster": pl.Series([row.cluster for row in rows], dtype=pl.Int64),
+    }
+
+
 def target_table(result: Result) -> pl.DataFrame:
     """The dig list, as targets.csv."""
     rows = result.dig_list
@@ -102,13 +113,9 @@ def target_table(result: Result) -> pl.DataFrame:
             "unresolved": _text([t and " ".join(map(str, t.unresolved)) for t in targets]),
             "source": _text(["cued" if row.station else "dynamic" for row in rows]),
             "label": _text([row.label for row in rows]),
-            "notes": _text(["; ".join(row.notes) for row in rows]),
-            "dig": numbers,
-            "class": _text([row.verdict.value for row in rows]),
-            "log_odds": _numbers([row.match and row.match.log_odds for row in rows]),
-            "cluster": pl.Series([row.cluster for row in rows], dtype=pl.Int64),
-            "station": pl.Series([row.station for row in rows], dtype=pl.Int64),
         }
+        | class_columns(rows)
+        | {"station": pl.Series([row.station for row in rows], dtype=pl.Int64)}
     ).fill_nan(None)
 
 

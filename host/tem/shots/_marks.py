@@ -29,7 +29,7 @@ def marked(shots: Responses, marks: Sequence[Mark], height: float) -> Responses:
         positions=np.full((len(shots), 3), np.nan),
         attitudes=np.tile([1.0, 0, 0, 0], (len(shots), 1)),
     )
-    ours = [mark for mark in map(_without_runs, marks) if mark.kind in (*_KINDS, "end")]
+    ours = [_without_runs(mark) for mark in marks if kind_begun(mark) is not None]
     last = Mark("end", time_ns=int(shots.time_ns.max() + 1e9 * (1 + shots.durations.max())))
     counts = dict.fromkeys(_KINDS.values(), 0)
     for mark, following in zip(ours, [*ours[1:], last], strict=False):
@@ -49,6 +49,11 @@ def marked(shots: Responses, marks: Sequence[Mark], height: float) -> Responses:
         shots.positions[rows, :2], shots.positions[rows, 2] = start, -height
         shots.attitudes[rows] = quaternion_from_euler([0.0, 0.0, heading])
     return shots
+
+
+def kind_begun(mark: Mark) -> str | None:
+    """The kind of the shots after it: `UNMARKED` after an end, and None if it changes nothing."""
+    return (_KINDS | {"end": UNMARKED}).get(_without_runs(mark).kind)
 
 
 def _without_runs(mark: Mark) -> Mark:

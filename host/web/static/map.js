@@ -4,6 +4,12 @@ import { begin, caption } from "./dom.js";
 
 const RANGES = [10, 30, 100, 300, 1000, 1, 3];
 const [LOW, MIDDLE, HIGH] = [[0, 47, 179], [217, 217, 217], [200, 0, 0]];
+const CLASS_COLOURS = {
+  "cannot analyse": "#7a00a3",
+  "likely ordnance": "#c80000",
+  undecided: "#b35c00",
+  "likely scrap": "#555",
+};
 const MOST_TRACK = 10000;
 const MOST_TILES = 8192;
 const MOST_LABELS = 200;
@@ -100,7 +106,7 @@ export class SurveyMap {
 
   draw() {
     const surface = begin(this.canvas);
-    const { position, guide, targets = [] } = this.state;
+    const { position, guide, station, targets = [] } = this.state;
     if (position && (this.following || !this.centre)) this.centre = [position.north, position.east];
     this.centre ??= this.track.at(-1)?.slice(1, 3);
     if (!surface || !this.layers || !this.centre) return;
@@ -137,6 +143,7 @@ export class SurveyMap {
     pen.stroke();
     targets.forEach((target, index) => drawTarget(view, target, index + 1));
     if (position) drawPlatform(view, position);
+    for (const source of station?.sources ?? []) drawSource(view, source);
     drawScale(view, scale);
   }
 }
@@ -171,6 +178,17 @@ function drawTarget({ pen, at }, { north, east, down, rough }, number) {
   pen.fill();
   pen.stroke();
   caption(pen, `T${number}: ${rough ? "≈" : ""}${down.toFixed(1)} m`, x + 14, y + 5);
+}
+
+function drawSource({ pen, at }, source) {
+  if (source.north === undefined) return;
+  const [x, y] = at([source.north, source.east]);
+  pen.beginPath();
+  for (const [right, down] of [[0, -8], [8, 0], [0, 8], [-8, 0]]) pen.lineTo(x + right, y + down);
+  pen.closePath();
+  Object.assign(pen, { fillStyle: CLASS_COLOURS[source.class], strokeStyle: "#fff", lineWidth: 2 });
+  pen.fill();
+  pen.stroke();
 }
 
 function drawPlatform({ pen, at }, { north, east, heading }) {

@@ -16,7 +16,7 @@ from host.tem import (
     spheroid,
 )
 from host.tem.classification._library import Measured
-from host.tem.classification._ranking import rank_curves
+from host.tem.classification._ranking import Matcher
 from host.tem.shots._modelling import with_noise
 
 SETUP = Setup.from_rig("tem")
@@ -29,6 +29,11 @@ def shots_of(bodies, places=(0, 0, 0), loops=(0, 1, 2), noise=1.0, seed=0, **cha
     return replace(shots, **{k: np.full(len(shots), v, object) for k, v in changes.items()})
 
 
+def rank_curves(targets, library):
+    matcher = Matcher(library, targets[0])
+    return [matcher.match(curves) for curves in targets], matcher.notes
+
+
 def curves_of(decays):
     return invert(SETUP.array, shots_of([replace(MORTAR, decays=decays)]))[0].curves
 
@@ -38,7 +43,7 @@ def test_mortars_rank_above_spheres_and_plates():
     matches, _ = rank_curves([curves_of(spheroid(*size)) for size in sizes], Library.load())
     assert min(m.score for m in matches[:2]) > max(m.score for m in matches[2:])
     assert [match.best.of_interest for match in matches] == [True, True, False, False, False]
-    assert {entry.origin for entry in Library.load().entries} == {"modelled"}
+    assert min(m.log_odds for m in matches[:2]) > max(m.log_odds for m in matches[2:])
 
 
 def test_an_entry_of_another_waveform_is_not_compared():
@@ -61,7 +66,7 @@ def test_a_library_of_version_1_is_read():
     [
         ("{", "not a JSON curve library"),
         ("[]", "not a library written by"),
-        ('{"format": "magstack-tem-library", "version": 2}', "upgrade magstack"),
+        ('{"format": "magstack-tem-library", "version": 3}', "upgrade magstack"),
         ('{"format": "magstack-tem-library", "entries": [{"origin": "measured"}]}', "entries"),
     ],
 )
