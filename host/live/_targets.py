@@ -28,7 +28,7 @@ class Targets:
     def answer(self) -> None:
         """Brings `station` up to date."""
         if (answer := self._watch.answer()) is not self._answer:
-            self._answer, self.station = answer, answer and self._described(answer)
+            self._answer, self.station = answer, self._described(answer) if answer else None
 
     def _described(self, answer: Answer) -> Json:
         origins, attitudes = self._pose(np.array([answer.time_ns]))

@@ -73,7 +73,7 @@ class _Site:
         """A cluster is more targets about one rod-like shape than the other scrap accounts for."""
         if len(rods := np.flatnonzero(self._rods)) < _LEAST_MEMBERS:
             return
-        weighed = [self._matcher.weigh(self._targets[k]) for k in rods]
+        weighed = [self._matcher.weigh(self._targets[k]) for k in rods.tolist()]
         seeds = np.array([_symmetric(logs) for logs in self._logs[rods]])
         tried = seeds[:: 1 + len(seeds) // _MOST_SEEDS]
         near = np.array(

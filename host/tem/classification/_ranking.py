@@ -69,7 +69,7 @@ class Bands:
 
 def _distances(values: Floats, sigmas: Floats, others: Floats) -> Floats:
     """The RMS logarithmic distance of curves (3, bands) from each of `others` (n, 3, bands), for
-    each order of their axes, (n, orders). Uncertain values count for less; NaN if none is shared."""
+    each order of their axes, (n, orders). Uncertain values count for less."""
     # Whatever lies under the noise is taken to lie at it.
     ours = np.maximum(values, sigmas)
     theirs = np.fmax(others[:, ORDERS], sigmas)
@@ -92,7 +92,7 @@ class Matcher:
             raise InputError("the library has no entry of interest to rank against")
         self.bands = Bands(like.gates)
         expected = np.array([entry.expected(like) for entry in library.entries])
-        usable = np.isfinite(self.bands.means(expected)).all(axis=1).any(axis=1)
+        usable = np.array([np.isfinite(each).any() for each in self.bands.means(expected)], bool)
         self.entries = [e for e, fits in zip(library.entries, usable, strict=True) if fits]
         self._expected = expected[usable]
         self._in_bands = self.bands.means(self._expected)

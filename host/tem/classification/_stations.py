@@ -230,7 +230,8 @@ def _aside(station: Station, target: Target) -> str:
     nearest = offsets[np.argmin(np.linalg.norm(offsets, axis=1))]
     if (distance := float(np.linalg.norm(nearest))) <= _OFF_CENTRE:
         return ""
-    return f"{distance:.1f} m from the array's centre: measure again {_way(station, nearest, distance)}"
+    way = _way(station, nearest, distance)
+    return f"{distance:.1f} m from the array's centre: measure again {way}"
 
 
 def _way(station: Station, offset: Floats, distance: float) -> str:

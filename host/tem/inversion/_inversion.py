@@ -111,7 +111,7 @@ def coil_information(coils: Coils, shots: Responses, leftover: Leftover) -> Info
 def _unexplained(fit: Fit, patterns: Floats) -> Floats:
     """The products of weighted `patterns`, less what changes to the fit could mimic."""
     shared = fit.jacobian @ patterns.T
-    scale = max(1.0, fit.left @ fit.left / len(fit.left))
+    scale = max(1.0, float(np.mean(fit.left**2)))
     return np.asarray(patterns @ patterns.T - shared.T @ fit.covariance @ shared / scale)
 
 

@@ -95,7 +95,7 @@ class Problem:
         return moments.reshape(len(self.shots), -1, 6, 3), sensitivity
 
     def design(self, positions: Floats) -> Floats:
-        """What each tensor of `BASIS` at `positions` (..., 3) puts into the rows, (..., 6, rows)."""
+        """What each tensor of `BASIS` at `positions` (..., 3) gives, (..., 6, rows)."""
         moments, sensitivity = self.couplings(positions.reshape(-1, 3))
         channels = moments @ (sensitivity.swapaxes(-1, -2) @ self.wiring.T)
         rows = np.divide(channels.transpose(1, 2, 0, 3), self.row_noise, order="C")

@@ -65,7 +65,8 @@ class Search:
         white[: self._modes] = self._whiten(design.reshape(-1, design.shape[-1]))
         data[: self._modes, 0] = self._data
         normal = white @ white.swapaxes(1, 2) + self._ridge(design[None], len(white))[:, 0]
-        return np.linalg.solve(normal, white @ data.swapaxes(1, 2)).reshape(len(white), -1, 6)
+        tensors = np.linalg.solve(normal, white @ data.swapaxes(1, 2))
+        return np.asarray(tensors.reshape(len(white), -1, 6), float)
 
     def singles(self, count: int) -> Floats:
         """Starts (count, 1, 3) for one source."""
@@ -125,7 +126,9 @@ class Search:
             "nm,ml,ij->nmilj", power, np.eye(power.shape[1]), ANISOTROPIC + 0.1 * np.eye(6)
         )
         size = 6 * power.shape[1]
-        return blocks.reshape(-1, size, size) / self._strengths[:modes, None, None, None] ** 2
+        return np.asarray(
+            blocks.reshape(-1, size, size) / self._strengths[:modes, None, None, None] ** 2
+        )
 
     def _linearised(self, places: Floats) -> tuple[Floats, Floats, Floats]:
         """For each of (n, m, 3): χ², and the normal equations of a step (Kaufman's form)."""

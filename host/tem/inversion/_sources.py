@@ -86,7 +86,7 @@ class SourceFitter:
         count = len(sources.positions)
         precision = np.kron(np.eye(count), self._precision)
         left, jacobian, astray = self._linearised(sources)
-        cost, damping = left @ left + astray @ precision @ astray, 1e-3
+        cost, damping = float(left @ left + astray @ precision @ astray), 1e-3
         normal, slope = jacobian @ jacobian.T + precision, jacobian @ left - precision @ astray
         for _ in range(_MOST_STEPS):
             # Damping by the prior holds back what the data leave open, and little else.
@@ -95,7 +95,7 @@ class SourceFitter:
                 break
             trial = self._stepped(sources, step.reshape(count, -1))
             new_left, new_jacobian, new_astray = self._linearised(trial)
-            gain = cost - new_left @ new_left - new_astray @ precision @ new_astray
+            gain = cost - float(new_left @ new_left + new_astray @ precision @ new_astray)
             if gain > 0:
                 sources, left, jacobian, astray = trial, new_left, new_jacobian, new_astray
                 normal = jacobian @ jacobian.T + precision

@@ -68,10 +68,10 @@ def track_table(tracks: Sequence[Track]) -> pl.DataFrame:
 
 def match_columns(matches: Sequence[Match | None]) -> dict[str, Any]:
     return {
-        "score": _numbers([m and m.score for m in matches]),
-        "best_match": _text([m and m.best.name for m in matches]),
-        "best_match_origin": _text([m and m.best.origin for m in matches]),
-        "best_match_score": _numbers([m and m.best_score for m in matches]),
+        "score": _numbers([m.score if m else None for m in matches]),
+        "best_match": _text([m.best.name if m else None for m in matches]),
+        "best_match_origin": _text([m.best.origin if m else None for m in matches]),
+        "best_match_score": _numbers([m.best_score if m else None for m in matches]),
     }
 
 
@@ -80,7 +80,7 @@ def class_columns(rows: Sequence[Dig]) -> dict[str, Any]:
         "notes": _text(["; ".join(row.notes) for row in rows]),
         "dig": np.arange(len(rows)) + 1,
         "class": _text([row.verdict.value for row in rows]),
-        "log_odds": _numbers([row.match and row.match.log_odds for row in rows]),
+        "log_odds": _numbers([row.match.log_odds if row.match else None for row in rows]),
         "cluster": pl.Series([row.cluster for row in rows], dtype=pl.Int64),
     }
 
@@ -110,7 +110,7 @@ def target_table(result: Result) -> pl.DataFrame:
         | match_columns([row.match for row in rows])
         | _spread(fitted, figures)
         | {
-            "unresolved": _text([t and " ".join(map(str, t.unresolved)) for t in targets]),
+            "unresolved": _text([" ".join(map(str, t.unresolved)) if t else None for t in targets]),
             "source": _text(["cued" if row.station else "dynamic" for row in rows]),
             "label": _text([row.label for row in rows]),
         }

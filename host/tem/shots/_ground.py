@@ -1,4 +1,4 @@
-"""What a subtracted background leaves behind: other soil under the station, and the cart's drift."""
+"""What a subtracted background leaves: other soil under the station, and the cart's drift."""
 
 from __future__ import annotations
 
@@ -87,7 +87,7 @@ class Ground:
         levels = np.hstack(parts)
         mean, spread = self._mean[loops].ravel(), self._spread[:, loops].reshape(_PATTERNS, -1)
         basis = np.linalg.svd(spread, full_matrices=False)[2][: len(mean) // 4 + 1]
-        strengths = levels @ mean / max(mean @ mean, 1e-300)
+        strengths = levels @ mean / (mean @ mean + 1e-300)
         strength = float(np.sqrt(np.mean(strengths**2)))
         cart = float(np.sqrt(np.mean((levels - np.outer(strengths, mean)) ** 2)))
         drift = _UNSEEN_DRIFT * cart
