@@ -47,10 +47,11 @@ def add_map(
     layers: Sequence[Layer],
     targets: pl.DataFrame,
     tracks: Points | None = None,
+    features: Points | None = None,
     caption: str = "",
 ) -> None:
-    """`targets` has north, east and down, and perhaps `target`. `tracks` are north + i east, with
-    NaN between lines. A large grid is thinned, and the caption says so."""
+    """`targets` has north, east and down, and perhaps `target`. `tracks` and linear `features` are
+    north + i east, with NaN between lines. A large grid is thinned, and the caption says so."""
     names = targets["target"] if "target" in targets else range(1, len(targets) + 1)
     places = np.round(targets.select("north", "east", "down").to_numpy().astype(float), 2)
     scene = {
@@ -65,6 +66,7 @@ def add_map(
             if np.isfinite(north + east)
         ],
         "tracks": None if tracks is None else tracks_json(tracks, _TRACK_POINTS),
+        "features": None if features is None else tracks_json(features),
     }
     if layers and layers[0].grid.values.size > _OTHER_CELLS:
         caption += " Layers are thinned here; `magstack review` shows every cell."

@@ -19,7 +19,10 @@ RESULT_LAYERS: dict[str, tuple[str, Palette]] = {
     "removed": ("Removed", "diverging"),
     "residual": ("Residual", "diverging"),
     "detection_limit": ("Detection limit", "sequential"),
+    "regional": ("Regional", "diverging"),
+    "pole": ("To the pole", "diverging"),
 }
+_LINKED = ("grid", "raw", "removed", "residual")
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Layer:
 def result_layer(name: str, grid: Grid, unit: str) -> Layer:
     """The layer for a result's file NAME.tif."""
     label, palette = RESULT_LAYERS[name]
-    return Layer(label, grid, unit, palette, linked=palette == "diverging")
+    return Layer(label, grid, unit, palette, linked=name in _LINKED)
 
 
 def _packed(array: np.ndarray) -> str:

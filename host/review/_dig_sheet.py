@@ -13,7 +13,7 @@ from host._report import NOT_CLEARANCE, Fixed, Report, data_url
 from host.review import _words as words
 from host.review._decisions import place_of
 from host.review._magnetic import reach_of_view
-from host.review._masks import mask_names
+from host.review._outlines import linear_features, mask_names
 from host.review._review import Entry, Review
 from host.review._tables import reviewed_table
 
@@ -104,6 +104,13 @@ def write_dig_sheet(review: Review, path: Path) -> None:
     sheet.warning(NOT_CLEARANCE)
     if masks := mask_names(review):
         sheet.warning(f"Masked, and so not searched: {'; '.join(masks)}.")
+    if features := linear_features(review):
+        courses = (
+            f"{name} from E {at[0].imag:.1f}, N {at[0].real:.1f} to E {at[-1].imag:.1f}, "
+            f"N {at[-1].real:.1f}"
+            for name, at in features
+        )
+        sheet.warning(f"Linear features, which may be live services: {'; '.join(courses)}.")
     for warning in manifest.warnings:
         sheet.warning(warning[:1].upper() + warning[1:] + ".")
     sheet.text(

@@ -14,14 +14,14 @@ from core_c import Grid
 from host._arrays import Points
 from host._mapview import colour_range, picture
 from host._positioning.coordinates import WGS84, project
-from host.review._masks import mask_outlines
+from host.review._outlines import outlines
 from host.review._review import Review
 from host.review._tables import placed_table, plain
 
 _OVERLAY_CELLS = 2048**2
 _OVERLAY_SIDE = 1024, 2560  # pixels, least and most
 _KML_COLOURS = {"accepted": "ff3cc814", "unreviewed": "ff00d4ff", "rejected": "ff999999"}
-_DXF_COLOURS = {"accepted": 3, "unreviewed": 2, "rejected": 8, "masked": 30}
+_DXF_COLOURS = {"accepted": 3, "unreviewed": 2, "rejected": 8, "masked": 30, "linear": 6}
 _DXF_RING_M, _DXF_TEXT_M = 0.25, 0.2
 
 
@@ -55,10 +55,10 @@ def write_geopackage(review: Review, path: Path) -> None:
     options = {"driver": "GPKG", "crs": review.crs, "dataset_options": {"VERSION": "1.2"}}
     points = _points(table, "east", "north")
     _write_layer(path, points, table, layer="targets", geometry_type="Point", **options)
-    if outlines := mask_outlines(review):
-        names = pl.DataFrame({"mask": [name for name, _ in outlines]})
-        lines = [_line(points) for _, points in outlines]
-        _write_layer(path, lines, names, layer="masked", geometry_type="LineString", **options)
+    for layer, lines in outlines(review).items():
+        names = pl.DataFrame({"name": [name for name, _ in lines]})
+        shapes = [_line(points) for _, points in lines]
+        _write_layer(path, shapes, names, layer=layer, geometry_type="LineString", **options)
 
 
 def write_gpx(review: Review, path: Path) -> None:
@@ -91,10 +91,10 @@ def write_dxf(review: Review, path: Path) -> None:
             inert = text[:250].replace("\\", "/").replace("^", "^ ").replace("%%", "% %")
             place = {"insert": (east + 1.3 * _DXF_RING_M, north + rise)}
             space.add_text(inert, height=height, dxfattribs=layer | place)
-    for _, points in mask_outlines(review):
-        space.add_lwpolyline(
-            np.column_stack([points.imag, points.real]), dxfattribs={"layer": "MASKED"}
-        )
+    for kind, lines in outlines(review).items():
+        for _, points in lines:
+            corners = np.column_stack([points.imag, points.real])
+            space.add_lwpolyline(corners, dxfattribs={"layer": kind.upper()})
     if len(table):
         places = table.select("east", "north").to_numpy()
         window(space, tuple(places.min(axis=0) - 2), tuple(places.max(axis=0) + 2))
@@ -176,13 +176,13 @@ def write_kmz(review: Review, path: Path) -> None:
             for row in rows.iter_rows(named=True)
         ]
         document.append(kml.Folder(name=str(status), features=marks))
-    masked = []
-    for name, points in mask_outlines(review):
-        latitudes, longitudes = project(points.real, points.imag, WGS84, source=crs)
-        line = LineString(list(zip(longitudes.tolist(), latitudes.tolist(), strict=True)))
-        masked.append(kml.Placemark(name=escape(plain(name), quote=False), geometry=line))
-    if masked:
-        document.append(kml.Folder(name="masked", features=masked))
+    for kind, lines in outlines(review).items():
+        marks = []
+        for name, points in lines:
+            latitudes, longitudes = project(points.real, points.imag, WGS84, source=crs)
+            line = LineString(list(zip(longitudes.tolist(), latitudes.tolist(), strict=True)))
+            marks.append(kml.Placemark(name=escape(plain(name), quote=False), geometry=line))
+        document.append(kml.Folder(name=kind, features=marks))
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("doc.kml", kml.KML(features=[document]).to_string(precision=9))
         for name, content in files.items():

@@ -13,7 +13,7 @@ from host.review._again import Processor
 from host.review._decisions import Origin, Verdict
 from host.review._exports import EXPORTS
 from host.review._magnetic import can_model, fitted_source, magnetic_detail
-from host.review._masks import mask_outlines
+from host.review._outlines import linear_features, masked_outlines
 from host.review._readings import Readings, joined
 from host.review._result import Box
 from host.review._review import Entry, Review
@@ -80,6 +80,7 @@ def state(review: Review, processor: Processor) -> Json:
         "layers": [{"name": n, "label": RESULT_LAYERS[n][0]} for n in review.result.layers],
         "columns": columns,
         "targets": [_listed(entry, keys) for entry in review.entries.values()],
+        "features": tracks_json(joined(points for _, points in linear_features(review))),
         "fits": can_model(review),
         "obstacle": processor.obstacle(),
         "applied": review.applied_mask(),
@@ -146,7 +147,7 @@ def masked(review: Review) -> Json:
     covered = None
     if (mask := review.stored.mask) and (readings := review.result.readings):
         covered = readings.covered(mask.get("lines", ()), mask.get("times", ()))
-    applied = tracks_json(joined(points for _, points in mask_outlines(review)))
+    applied = tracks_json(joined(points for _, points in masked_outlines(review)))
     return {"applied": applied, "proposed": _tracks_json(covered)}
 
 

@@ -55,4 +55,8 @@ def _soundings(station: pl.DataFrame) -> list[str]:
         series.append(Series(f"{shot['loop'][0]}: {name}", _delays(shot), data, colour, "dots"))
         series.append(Series("", _delays(shot), model, colour))
     title, size = "Data and model", (_WIDTH, 180)
-    return [chart(series, x=_DELAY, y="nT/s per A", title=title, log=True, size=size)] if series else []
+    return (
+        [chart(series, x=_DELAY, y="nT/s per A", title=title, log=True, size=size)]
+        if series
+        else []
+    )

@@ -96,7 +96,8 @@ class MapView {
     this.cells = new Painted((...tile) => this.#drawCells(...tile));
     this.map.createPane("marks").style.cssText = "z-index: 450; pointer-events: none";
     this.marks = new Painted((...tile) => this.#drawMarks(...tile), { pane: "marks" });
-    this.tracks = L.polyline([], { color: "#1b1f24", weight: 0.8, opacity: 0.7, interactive: false });
+    this.tracks = L.polyline([], { color: "#1b1f24", weight: 0.6, opacity: 0.5, interactive: false });
+    this.features = L.polyline([], { color: "#00838f", weight: 3, dashArray: "10 6", interactive: false });
     const icon = L.divIcon({ className: "chosen", iconSize: [34, 34] });
     this.ring = L.marker([0, 0], { icon, interactive: false, keyboard: false });
 
@@ -247,6 +248,11 @@ class MapView {
     return lines.filter((line) => line.length);
   }
 
+  /** Pipes, fences and ditches. */
+  async setFeatures(json) {
+    this.features.setLatLngs(await MapView.lines(json)).addTo(this.map);
+  }
+
   async #showTracks() {
     if (this.tracksShown.checked && this.#loadTracks) {
       const load = this.#loadTracks;
@@ -297,12 +303,13 @@ window.MapView = MapView;
 
 addEventListener("DOMContentLoaded", async () => {
   for (const root of document.querySelectorAll(".mapview.embedded")) {
-    const { layers, targets, tracks } = JSON.parse(root.firstElementChild.textContent);
+    const { layers, targets, tracks, features } = JSON.parse(root.firstElementChild.textContent);
     const view = new MapView(root);
     // The wheel scrolls the report until the map is clicked.
     const { scrollWheelZoom } = view.map;
     scrollWheelZoom.disable();
     view.map.on("focus click", () => scrollWheelZoom.enable()).on("blur", () => scrollWheelZoom.disable());
     await view.show(layers, targets, tracks && (() => tracks));
+    await view.setFeatures(features);
   }
 });

@@ -98,6 +98,7 @@ async function load() {
   showTargets();
   const layers = state.layers.map((layer) => ({ ...layer, load: () => ask("layer", { name: layer.name }) }));
   await view.show(layers, view.targets, () => ask("tracks"));
+  await view.setFeatures(state.features);
   const away = ({ north, east }) => Math.hypot(north - before.north, east - before.east);
   present(before
     ? state.targets.reduce((best, each) => (away(each) < away(best) ? each : best), state.targets[0])
@@ -174,7 +175,7 @@ const keys = {
   "+": () => view.map.zoomIn(), "=": () => view.map.zoomIn(), "-": () => view.map.zoomOut(),
   escape: () => (activeTool() ? useTool(null) : showMasks(false)),
 };
-for (const number of [1, 2, 3, 4, 5]) keys[number] = () => view.showLayer(number - 1).catch(failed);
+for (const number of [1, 2, 3, 4, 5, 6, 7]) keys[number] = () => view.showLayer(number - 1).catch(failed);
 view.map.keyboard.disable();
 
 addEventListener("keydown", (event) => {

@@ -72,13 +72,12 @@ def _add_map(report: Report, done: Processed) -> None:
     survey, mapped = done.survey, done.map
     grids = {"grid": mapped.grid, "raw": mapped.raw, "removed": mapped.removed}
     layers = [result_layer(name, grid, survey.unit) for name, grid in grids.items()]
-    tracks = np.pad(done.corrections.layout.points, ((0, 0), (0, 1)), constant_values=np.nan)
     frame = crs_name(survey.crs) if survey.crs else "local coordinates"
     report.heading("Map")
     add_map(
         report,
         layers=layers,
         targets=done.result.targets,
-        tracks=None if survey.scattered else tracks.ravel(),
+        tracks=done.corrections.tracks,
         caption=f"{done.result.summary}. In {frame}, north up. Grey ground has no reading near it.",
     )

@@ -131,7 +131,7 @@ def test_block1_from_the_map_to_the_exports(page, magstack, shared, tmp_path):
     assert by_status["rejected"]["note"] == NOTE
     for status, row in {"rejected": rejected, "accepted": missed}.items():
         assert by_status[status]["xy"][0] == pytest.approx([row["east"], row["north"]], abs=0.3)
-    assert by_status["masked"]["mask"] == f"line {line}"
+    assert by_status["masked"]["name"] == f"line {line}"
     assert by_status["masked"]["xy"][:, 0] == pytest.approx(70, abs=0.3)
     for name, key in {"stakeout.csv": "point", "stakeout.gpx": "name"}.items():
         staked = {feature[key] for feature in ogrinfo(tmp_path / name)}

@@ -116,3 +116,14 @@ def test_the_command_refuses_plainly(magstack, tmp_path):
     assert "for a local grid alone" in refusal(tmp_path, "--origin", "56,10,0")
     assert "latitude, longitude and bearing" in refusal(tmp_path, "--origin", "56")
     assert "no such file" in refusal(tmp_path, "--survey", tmp_path / "gone.csv")
+
+
+def test_a_pipe_is_in_the_drawings_and_on_the_sheet(magstack, tmp_path):
+    write_list(tmp_path, [SOURCES[0]])
+    course = {"line": 1, "kind": "pipe", "north": SOURCES.real, "east": SOURCES.imag}
+    pl.DataFrame(course).write_csv(tmp_path / "lines.csv")
+    magstack("review", tmp_path, "--export", "gpkg,dxf,sheet")
+    for name in ("reviewed.gpkg", "reviewed.dxf"):
+        (pipe,) = [f for f in ogrinfo(tmp_path / "export" / name) if f["kind"] == "LINESTRING"]
+        np.testing.assert_allclose(pipe["xy"] @ [1j, 1], SOURCES, rtol=0, atol=1e-6)
+    assert "pipe 1 from E 562402.1" in (tmp_path / "export/dig_sheet.html").read_text("utf-8")

@@ -1,4 +1,4 @@
-"""What the recipe's masks left out, for maps and exports."""
+"""The lines on maps and in exports: what the masks left out, and pipes, fences and ditches."""
 
 import numpy as np
 
@@ -8,7 +8,24 @@ from host.review._review import Review
 _MOST_POINTS = 20_000
 
 
-def mask_outlines(review: Review) -> list[tuple[str, Points]]:
+def outlines(review: Review) -> dict[str, list[tuple[str, Points]]]:
+    """The named lines of each layer that has any."""
+    layers = {"masked": masked_outlines(review), "linear": linear_features(review)}
+    return {name: lines for name, lines in layers.items() if lines}
+
+
+def linear_features(review: Review) -> list[tuple[str, Points]]:
+    vertices = review.result.table("lines.csv")
+    return [
+        (
+            f"{each['kind'][0]} {each['line'][0]}",
+            each["north"].to_numpy() + 1j * each["east"].to_numpy(),
+        )
+        for each in ([] if vertices is None else vertices.partition_by("line"))
+    ]
+
+
+def masked_outlines(review: Review) -> list[tuple[str, Points]]:
     """The tracks that were left out, and each polygon's edge, with their names."""
     mask = review.applied_mask()
     masked = review.result.masked if any(mask.values()) else None
