@@ -124,6 +124,7 @@ def test_a_pipe_is_in_the_drawings_and_on_the_sheet(magstack, tmp_path):
     pl.DataFrame(course).write_csv(tmp_path / "lines.csv")
     magstack("review", tmp_path, "--export", "gpkg,dxf,sheet")
     for name in ("reviewed.gpkg", "reviewed.dxf"):
-        (pipe,) = [f for f in ogrinfo(tmp_path / "export" / name) if f["kind"] == "LINESTRING"]
+        features = ogrinfo(tmp_path / "export" / name)
+        (pipe,) = [f for f in features if f.get("Layer", f["layer"]).lower() == "linear"]
         np.testing.assert_allclose(pipe["xy"] @ [1j, 1], SOURCES, rtol=0, atol=1e-6)
     assert "pipe 1 from E 562402.1" in (tmp_path / "export/dig_sheet.html").read_text("utf-8")
