@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import codecs
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from drivers import find_driver
@@ -14,6 +16,8 @@ from host.recording import Recording, is_recording, open_recording
 
 _PIECE_BYTES = 1 << 20
 _SAMPLED_BYTES = 1 << 16
+_HEAD_BYTES = 256
+_WIDE_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 # A log may be mostly a terminal's chatter, but chance checksums never reach this share.
 _LEAST_SHARE = 0.02
 _LEAST_BARE_SHARE = 0.2
@@ -91,14 +95,10 @@ class CaptureSource(Source):
     def blocks(self, device: str, kind: str | None = None) -> Iterator[Block]:
         decoder = self._driver.make_decoder(self._settings)
         self._stats = decoder.stats
-        with self.path.open("rb") as file:
-            while True:
-                data = file.read(_PIECE_BYTES)
-                for block in decoder.feed(data) if data else decoder.flush():
-                    if kind in (None, block.kind):
-                        yield block.replace(time_ns=block.utc_ns)
-                if not data:
-                    return
+        for data in chain(_pieces(self.path, _PIECE_BYTES), [None]):
+            for block in decoder.flush() if data is None else decoder.feed(data):
+                if kind in (None, block.kind):
+                    yield block.replace(time_ns=block.utc_ns)
 
     def stats(self, device: str) -> DecoderStats:
         return self._stats
@@ -108,16 +108,25 @@ class CaptureSource(Source):
         return list(self._stats.notes)
 
 
+def _pieces(path: Path, size: int, start: int = 0) -> Iterator[bytes]:
+    """A capture's bytes. Text that was saved as UTF-16, as PowerShell does, is narrowed again."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+        wide = _WIDE_MARKS.get(head[:2]) if 3 * head.count(0) > len(head) else None
+        file.seek(start or (2 if wide else 0))
+        while data := file.read(size):
+            yield data.decode(wide, "replace").encode("latin-1", "replace") if wide else data
+
+
 def _recognised(path: Path) -> Device | None:
     size = path.stat().st_size
-    with path.open("rb") as file:
-        # A capture may begin at the wrong baud rate, so look further in too.
-        for start in dict.fromkeys([0, size // 2 if size > _SAMPLED_BYTES else 0]):
-            file.seek(start)
-            if match := best_match(data := file.read(_SAMPLED_BYTES), _LEAST_SHARE):
-                return Device(name=match.driver, driver=match.driver)
-            if has_bare_sentences(data, _LEAST_BARE_SHARE):
-                return Device(name="gnss", driver="gnss")
+    # A capture may begin at the wrong baud rate, so look further in too.
+    for start in dict.fromkeys([0, size // 4 * 2 if size > _SAMPLED_BYTES else 0]):
+        data = next(_pieces(path, _SAMPLED_BYTES, start), b"")
+        if match := best_match(data, _LEAST_SHARE):
+            return Device(name=match.driver, driver=match.driver)
+        if has_bare_sentences(data, _LEAST_BARE_SHARE):
+            return Device(name="gnss", driver="gnss")
     return None
 
 

@@ -43,6 +43,24 @@ def test_each_case_is_recognised(decoded, name, kind, rows, warning):
     assert warning in messages if warning else "warning" not in messages
 
 
+@pytest.mark.parametrize(
+    ("encoding", "line"),
+    [
+        ("utf-16-le", "{}\r\n"),
+        ("utf-16-be", "{}\n"),
+        ("utf-8", "{}\r"),
+        ("utf-8", "[12:00:00.123] {}\r\r\n"),
+    ],
+    ids=["PowerShell", "big-endian", "bare returns", "a terminal's time stamps"],
+)
+def test_a_capture_is_the_same_however_it_was_saved(decoded, tmp_path, encoding, line):
+    lines = (CASES / "sparse_gga.nmea").read_text().splitlines()
+    (path := tmp_path / "saved").write_bytes(
+        "".join(["\ufeff", *map(line.format, lines)]).encode(encoding)
+    )
+    assert decoded(path, "fix")[0].equals(decoded(CASES / "sparse_gga.nmea", "fix")[0])
+
+
 def test_settings_on_the_command_line(decoded, magstack):
     assert len(decoded(CASES / "no_checksum.nmea", "fix", "--set", "checksums=false")[0]) == 6
     grid = "--set", "coordinates=grid", "--set", 'grid_unit = "m"'
