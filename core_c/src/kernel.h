@@ -15,6 +15,13 @@
 #endif
 #define MAG_RESTRICT __restrict
 
+/* Unrolled early, a short inner loop is lost to the vectoriser, which then takes the outer one. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define MAG_KEEP_LOOP _Pragma("GCC unroll 4")
+#else
+#define MAG_KEEP_LOOP
+#endif
+
 /* Not on Windows: MSVC has no per-function targets, and MinGW misaligns AVX spills. */
 #if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
 #define MAG_X86_DISPATCH 1

@@ -10,6 +10,7 @@ from host.location._dipole import (
 )
 from host.location._fit import DipoleFit, fit_dipoles
 from host.location._observations import Observations
+from host.location._ordnance import Ordnance as Ordnance
 from host.location._table import (
     FIELD_COLUMNS as FIELD_COLUMNS,
     columns_of as columns_of,

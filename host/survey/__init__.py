@@ -16,6 +16,7 @@ from host.survey._result import SurveyResult
 from host.survey.correct._bias import window_bias
 from host.survey.correct._figure_eight import calibrate_platform
 from host.survey.correct._lag import peak_places as peak_places, shifted as shifted
+from host.survey.detect._revisiting import fit_source as fit_source, modelled as modelled
 from host.survey.map._filters import analytic_signal, upward_continuation
 from host.survey.map._tensor import equivalent_source_tensor, hilbert_tensor, lanczos_tensor
 from host.survey.publish._files import OUTPUT_NAMES as OUTPUT_NAMES

@@ -18,7 +18,7 @@ _RUN = 128
 _RUNS_IN_BATCH = 1024
 
 NORTH, EAST, HEIGHT, VALUE, RAW = range(5)
-"""The columns of a `PointStore`."""
+"""The columns of a map's `PointStore`."""
 _COLUMNS = 5
 
 
@@ -63,13 +63,14 @@ class LineSpool:
 
 
 class PointStore:
-    """Rows of north, east, height, value and raw in a scratch file, found again by position.
+    """Rows that begin with north and east in a scratch file, found again by position.
 
     Rows are stored in the order given, in short runs whose bounding boxes stay in memory.
     """
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], columns: int = _COLUMNS) -> None:
         self._file = file
+        self._columns = columns
         self._rows = 0
         self._runs: list[Floats] = []
 
@@ -79,7 +80,7 @@ class PointStore:
         low = np.minimum.reduceat(points[:, :2], starts)
         high = np.maximum.reduceat(points[:, :2], starts)
         self._runs.append(np.vstack([low.T, high.T, self._rows + starts, self._rows + stops]))
-        self._file.seek(self._rows * _COLUMNS * 8)
+        self._file.seek(self._rows * self._columns * 8)
         self._file.write(points.tobytes())
         self._rows += len(points)
 
@@ -95,15 +96,8 @@ class PointStore:
         runs = self._index[4:, touching].T.astype(int).tolist()
         for first in range(0, len(runs), _RUNS_IN_BATCH):
             data = b"".join(self._read(*run) for run in runs[first : first + _RUNS_IN_BATCH])
-            points = np.frombuffer(data).reshape(-1, _COLUMNS)
+            points = np.frombuffer(data).reshape(-1, self._columns)
             yield points[((points[:, :2] >= low) & (points[:, :2] <= high)).all(axis=1)]
-
-    def around(self, centre: Floats, radius: float) -> Floats:
-        """The rows within `radius` of (north, east)."""
-        points = np.vstack(
-            [np.empty((0, _COLUMNS)), *self.batches(centre - radius, centre + radius)]
-        )
-        return np.asarray(points[np.hypot(*(points[:, :2] - centre).T) <= radius])
 
     @property
     def _index(self) -> Floats:
@@ -112,5 +106,5 @@ class PointStore:
         return self._runs[0]
 
     def _read(self, start: int, stop: int) -> bytes:
-        self._file.seek(start * _COLUMNS * 8)
-        return self._file.read((stop - start) * _COLUMNS * 8)
+        self._file.seek(start * self._columns * 8)
+        return self._file.read((stop - start) * self._columns * 8)

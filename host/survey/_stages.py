@@ -52,5 +52,5 @@ def process_lines(
         survey = replace(survey, field_direction=direction)
     corrections = correct(survey, recipe, scratch, progress)
     mapped = map_lines(corrections, recipe.grid, survey.name, scratch, progress)
-    detection = detect(survey, mapped, recipe.targets, progress)
+    detection = detect(survey, corrections, mapped, recipe.targets, scratch, progress)
     return Processed(survey, recipe, corrections, mapped, detection, scratch)

@@ -8,7 +8,7 @@ import numpy as np
 import core_c
 from host._arrays import Floats
 from host._statistics import median
-from host.survey.detect._targets import Sensing
+from host.location import Observations
 from host.survey.map._filters import tensor_component
 
 _DAMPINGS = np.geomspace(1e-6, 1, 19)  # of the largest eigenvalue
@@ -67,7 +67,11 @@ def equivalent_source_tensor(
 
     `readings` (n, 4) are north, east, height and the total-field anomaly or its gradient.
     """
-    sensed = Sensing(direction, separation).observations(readings)
+    lifts, combination = ([0, separation], [1, -1]) if separation else ([0], [1])
+    sensors = readings[:, None, :3] * [1, 1, -1] - np.outer(lifts, [0, 0, 1])
+    sensed = Observations.total_field(
+        sensors, readings[:, 3], direction, combination=np.divide(combination, separation or 1)
+    )
     responses = core_c.dipole_response(sensed.points, sensed.weights, sources)[..., 0]
     design = direction @ responses
     values = sensed.values[:, 0]

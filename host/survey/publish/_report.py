@@ -9,7 +9,6 @@ from host._mapview import add_map, result_layer
 from host._positioning.coordinates import crs_name
 from host._report import NOT_CLEARANCE, Report, digits
 from host.survey._stages import Processed
-from host.survey.publish import _figures as figures
 from host.survey.publish._map_sections import add_quality
 from host.survey.publish._target_section import add_targets
 
@@ -18,8 +17,7 @@ def survey_report(done: Processed) -> Report:
     report = Report(f"Magnetic survey: {Path(done.survey.name).name}")
     _add_opening(report, done)
     _add_map(report, done)
-    shown = figures.thinned(done.map.grid)
-    add_targets(report, done, shown)
+    add_targets(report, done)
     add_quality(report, done)
     report.heading("Recipe")
     report.text("These settings are also in recipe.toml, which --recipe takes.")

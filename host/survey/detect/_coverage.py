@@ -1,0 +1,58 @@
+"""The detection limit of a whole survey, in a user's terms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from core_c import Grid
+from host._arrays import Floats
+from host.location import Ordnance
+from host.survey.detect._limit import DEPTHS
+
+SHELLS = (
+    Ordnance("60 mm", 0.06, 0.24),
+    Ordnance("105 mm", 0.105, 0.48),
+    Ordnance("155 mm", 0.155, 0.68),
+)
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """`grid` is the least moment listed at `depth`, and `usual` that of undisturbed ground at each
+    of `DEPTHS`. `seeds` is how many seeded objects were found, and of how many."""
+
+    grid: Grid
+    depth: float
+    usual: Floats
+    intensity: float
+    seeds: tuple[int, int]
+
+    def limit(self, share: float) -> float:
+        """The moment that this share of the covered ground would have shown."""
+        return float(np.quantile(self._sample, share))
+
+    def reach(self, shell: Ordnance, share: float) -> float:
+        """How deep (m) that share of the ground shows a shell lying across the field, with no
+        remanence; 0 if not even at the surface."""
+        usual = np.maximum.accumulate(np.log(self.usual))
+        usual += np.log(self.limit(share)) - np.interp(np.log(self.depth), np.log(DEPTHS), usual)
+        moment = np.log(shell.induced(self.intensity)[1])
+        return float(np.exp(np.interp(moment, usual, np.log(DEPTHS), left=-np.inf)))
+
+    @property
+    def sentence(self) -> str:
+        reaches = [(shell.name, self.reach(shell, 0.9)) for shell in SHELLS]
+        parts = [
+            f"a {name} shell deeper than {depth:.1f} m" if depth else f"a {name} shell at any depth"
+            for name, depth in reaches
+        ]
+        return (
+            f"On nine tenths of the ground covered, the list could lack {parts[0]}, {parts[1]} or "
+            f"{parts[2]}; on the rest, such as gaps and beside large anomalies, shallower ones too."
+        )
+
+    @cached_property
+    def _sample(self) -> Floats:
+        values = self.grid.values.ravel()[:: self.grid.values.size // 200_000 | 1]
+        return values[~np.isnan(values)]

@@ -1,0 +1,131 @@
+"""Where to look: matched filters over a tile's residual, whitened by its own spectrum."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from core_c import Sensing, grid_idw
+from host._arrays import Floats
+from host._statistics import spread
+from host.survey.detect._readings import EAST, NORTH, Tile
+
+_RANGE_STEP = 1.7
+_NULL_MEDIAN = 2.366  # of chi-square with three degrees of freedom
+_CHANCE = 1.5  # a neighbourhood's median power is often this much above the tile's
+_MOST_UNREST = 2.5  # what is this much above the threshold is listed on any ground
+_CLIP = 4.0  # spreads
+_MARGIN = 12  # cells
+
+Image = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Scan:
+    """`power` is the chi-square that a dipole would explain, for each of `ranges`, at nodes `cell`
+    apart from `origin`. It is 0 off the survey."""
+
+    power: Image
+    ranges: Floats
+    origin: Floats
+    cell: float
+    _unrest: dict[int, Image] = field(default_factory=dict)
+
+    def peaks(self, least: float) -> Floats:
+        """Rows of north, east, range and power, the strongest first."""
+        power = self.power
+        level, row, column = np.nonzero(power[:, 1:-1, 1:-1] > least)
+        row, column = row + 1, column + 1
+        for up in 0, -1, 1:
+            for north, east in np.ndindex(3, 3):
+                other = power[
+                    (level + up).clip(0, len(power) - 1), row + north - 1, column + east - 1
+                ]
+                top = power[level, row, column] >= other
+                level, row, column = level[top], row[top], column[top]
+        places = self.origin + self.cell * np.column_stack([row, column])
+        peaks = np.column_stack([places, self.ranges[level], power[level, row, column]])
+        unrest = np.ones(len(peaks))
+        for each in np.unique(level):
+            own = level == each
+            unrest[own] = self.unrest(places[own, 0], places[own, 1], self.ranges[each])
+        peaks = peaks[peaks[:, 3] > least * unrest]
+        return peaks[np.argsort(-peaks[:, 3], kind="stable")]
+
+    def unrest(self, north: Floats, east: Floats, distance: float) -> Floats:
+        """The factor, at least 1, by which the ground around each place looks more like sources
+        at this range than the tile's usual ground does."""
+        from scipy.ndimage import map_coordinates, median_filter
+
+        level = int(np.abs(np.log(self.ranges / distance)).argmin())
+        every = max(round(0.9 * self.ranges[level] / self.cell), 2)
+        if level not in self._unrest:
+            power = self.power[level, ::every, ::every]
+            usual = median_filter(np.where(power > 0, power, _NULL_MEDIAN), 7, mode="mirror")
+            self._unrest[level] = (usual / (_CHANCE * _NULL_MEDIAN)).clip(1, _MOST_UNREST)
+        places = np.array([north - self.origin[0], east - self.origin[1]]) / (every * self.cell)
+        return np.asarray(map_coordinates(self._unrest[level], places, order=1, mode="nearest"))
+
+
+class Scanner:
+    def __init__(self, tile: Tile, sensing: Sensing) -> None:
+        from scipy.fft import next_fast_len
+
+        self._tile, sampling = tile, tile.sampling
+        self.cell = cell = sampling.cell
+        self.origin = cell * (np.floor(tile.low / cell) - _MARGIN)
+        sizes = (tile.high - self.origin) / cell + _MARGIN
+        self.shape = rows, columns = [next_fast_len(int(size) + 1, real=True) for size in sizes]
+        furthest = min(sampling.furthest, max(float((tile.high - tile.low).max()) / 2, 4 * cell))
+        ranges = 1.25 * sampling.scale * _RANGE_STEP ** np.arange(7)
+        self.ranges = ranges[: max(int((ranges < 0.8 * furthest).sum()), 2)]
+        north = 2 * np.pi * np.fft.fftfreq(rows, cell).astype(np.float32)[:, None]
+        east = 2 * np.pi * np.fft.rfftfreq(columns, cell).astype(np.float32)
+        self._k = k = np.hypot(north, east) + np.float32(1e-9)
+        f = [float(part) for part in sensing.direction]
+        along_field = f[2] + 1j * (f[0] * north + f[1] * east) / k
+        if sensing.separation:
+            along_field *= -np.expm1(-k * float(sensing.separation))
+        self._moments = np.array(
+            [1j * north * along_field, 1j * east * along_field, k * along_field]
+        )
+
+    def gridded(self, values: Floats) -> Floats:
+        tile, cell = self._tile, self.cell
+        reach = max(0.9 * tile.sampling.spacing, cell)
+        grid = grid_idw(
+            tile.rows[NORTH], tile.rows[EAST], values, cell=cell, radius=reach, blank=reach
+        )
+        row, column = np.rint(([grid.north[0], grid.east[0]] - self.origin) / cell).astype(int)
+        whole = np.full(self.shape, np.nan)
+        whole[row : row + len(grid.north), column : column + len(grid.east)] = grid.values
+        return whole
+
+    def scan(self, left: Floats) -> Scan:
+        """`left` is the residual of each reading, without trends."""
+        from scipy import fft
+        from scipy.ndimage import uniform_filter
+
+        values = self.gridded(left).astype(np.float32)
+        covered = ~np.isnan(values)
+        values[~covered] = 0
+        usual = max(spread(left[:: len(left) // 20_000 + 1]), self._tile.noise_floor)
+        values /= usual
+        background = np.abs(fft.rfft2(values.clip(-_CLIP, _CLIP))) ** 2
+        smooth = [max(size // 24, 5) for size in self.shape]
+        background = uniform_filter(background, smooth, mode=("wrap", "mirror"))
+        weight = 1 / np.maximum(background, 1e-3 * float(background.mean()) + 1e-12)
+        spectrum = fft.rfft2(values) * weight * self._moments.conj()
+        pairs = (self._moments[:, None] * self._moments.conj()).real.reshape(9, -1)
+        sample = np.flatnonzero(covered)[:: int(covered.sum()) // 5000 + 1]
+        power = np.empty((len(self.ranges), *self.shape), np.float32)
+        for level, distance in zip(power, self.ranges, strict=True):
+            decay = np.exp(-np.minimum(self._k * float(distance), 30))
+            information = (pairs @ (weight * decay**2).ravel()).reshape(3, 3).astype(np.float64)
+            information += 1e-6 * np.trace(information) * np.eye(3)
+            root = np.linalg.inv(np.linalg.cholesky(information / np.trace(information)))
+            pulls = fft.irfft2(spectrum * decay, self.shape).reshape(3, -1)
+            pulls = root.astype(np.float32) @ pulls
+            level[:] = np.einsum("in,in->n", pulls, pulls).reshape(self.shape)
+            level *= covered * np.float32(_NULL_MEDIAN / (np.median(level.flat[sample]) + 1e-30))
+        return Scan(power, self.ranges, self.origin, self.cell)
