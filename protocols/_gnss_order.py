@@ -35,13 +35,13 @@ class EpochOrder:
         self._votes = 0
         self._starts_with_it: bool | None = None
         self._began = False
-        # The end of the last such sentence, and the epoch before it; of the first report with a
-        # time after it, the silence before and whether its epoch is another; of the last, its end.
+        # Where the last such sentence ended, and the time of day stated before it.
         self._sentence: tuple[int, int] | None = None
+        # The silence from there to the next report with a time, and whether that time is another.
         self._following: tuple[int | None, bool] | None = None
-        self._timed_end = 0
+        self._timed_end = 0  # of the last report with a time
         self._untimed = 0  # reports since then
-        self._waiting: dict[int, int] = {}
+        self._waiting: dict[int, int] = {}  # by message, the row that waits for a time
         self.held = blank_reports(0)
 
     @property
@@ -110,9 +110,9 @@ class EpochOrder:
         if self._following:
             (after, between_epochs), before = self._following, self._wait(self._timed_end, end)
             self._unwatched -= 1
-            if after is None or before is None:
-                if between_epochs:
-                    self._guessed(self._comes_first)
-            elif abs(before - after) > _LEAST_PAUSE:
-                self._votes += 1 if before > after else -1
+            if after is not None and before is not None:
+                self._votes += before > 2 * after + _LEAST_PAUSE
+                self._votes -= after > 2 * before + _LEAST_PAUSE
+            if between_epochs and not self._votes and (after is None or not self._unwatched):
+                self._guessed(self._comes_first)
         self._sentence, self._following = (end, of_day), None

@@ -109,6 +109,13 @@ def test_the_pause_tells_where_the_heading_belongs(first, starts_with_heading):
     assert not notes
 
 
+def test_a_heading_halfway_between_positions_gets_a_warning():
+    bursts = [line for n in range(30) for line in (gga(f"1200{n:02d}"), sentence(f"GPHDT,{n},T"))]
+    headings, notes = heard(bursts, 100_000)
+    assert (headings["time_of_day"] - 43_200).tolist() == headings["heading"].tolist()
+    assert 'heading_order = "first"' in notes[0]
+
+
 def test_a_compass_alone_is_not_kept_waiting():
     decoder = Gnss.make_decoder(Gnss.settings_type())
     assert len(decoder.feed(200 * sentence("HEHDT,1.0,T"))[0]) == 200
