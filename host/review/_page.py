@@ -51,7 +51,8 @@ def _columns(review: Review) -> list[Json]:
         {"key": "class", "label": "Class", "unit": ""},
         {"key": "misfit", "label": "Misfit", "unit": "%", "decimals": 0, "factor": 100},
     ]
-    return [each for each in offered if each["key"] in review.result.targets][:4]
+    shown = [each for each in offered if each["key"] in review.result.targets]
+    return shown[: 3 if "class" in review.result.targets else 4]  # a class takes the room of two
 
 
 def _listed(entry: Entry, keys: list[str]) -> Json:

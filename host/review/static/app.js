@@ -12,7 +12,7 @@ const CLOSE_ZOOM = 6;
 const POLL_MS = 80;
 
 const view = new MapView($("#map"));
-const list = new List((target) => inTurn(() => choose(target)));
+const list = new List(choose);
 const masks = new Masks(view);
 const note = $("#note");
 const failed = (error) => tell(error.message);
@@ -32,43 +32,55 @@ function showTargets() {
     count(({ verdict }) => verdict === "rejected")} rejected · ${count(({ verdict }) => !verdict)} to review${checks}`);
 }
 
-async function saveNote() {
-  if (!chosen || note.value === chosen.note) return true;
-  const saved = await order("decide", { name: chosen.name, verdict: chosen.verdict, note: note.value });
-  if (saved) showTargets();
-  return saved;
+/** The page moves on at once, so that quick keys meet the target that was meant. A target's
+ *  `draft` is its note until that is saved, and the list shows only what is on the disk. */
+function save(target, change = {}) {
+  const text = (target.draft = note.value);
+  return inTurn(async () => {
+    const saved = await order("decide", { name: target.name, verdict: target.verdict, note: text, ...change });
+    if (saved && target.draft === text) delete target.draft;
+    showTargets();
+    if (!saved && target !== chosen) present(target);
+    showVerdict(chosen);
+  });
+}
+
+function saveNote() {
+  if (chosen && note.value !== (chosen.draft ?? chosen.note)) save(chosen);
 }
 
 function present(target) {
   chosen = target ?? null;
-  note.value = chosen?.note ?? "";
+  note.value = chosen?.draft ?? chosen?.note ?? "";
   list.show(chosen);
   view.select(chosen && placed(chosen) ? chosen : null);
   showVerdict(chosen);
   showEvidence(chosen, view).catch(failed);
 }
 
-async function choose(target) {
-  if (!target || !(await saveNote())) return;
+function choose(target) {
+  if (!target) return;
+  saveNote();
   showMasks(false);
   present(target);
 }
 
-async function decide(verdict) {
+function decide(verdict) {
   if (!chosen || $("#target").hidden) return;
-  const next = list.beside(1);
-  if (!(await order("decide", { name: chosen.name, verdict, note: note.value }))) return;
-  showTargets();
-  present(next ?? chosen);
+  save(chosen, { verdict });
+  present(list.beside(1) ?? chosen);
 }
 
-async function clear() {
+function clear() {
   if (!chosen || $("#target").hidden) return;
   const { name, origin } = chosen, next = list.beside(1) ?? list.beside(-1);
-  if (origin === "automatic") await order("decide", { name, verdict: null, note: note.value });
-  else if (confirm(`Take ${name} off the list, with its note?`)) await order("forget", { name });
-  showTargets();
-  present(state.targets.includes(chosen) ? chosen : next);
+  if (origin === "automatic") return save(chosen, { verdict: null });
+  if (!confirm(`Take ${name} off the list, with its note?`)) return;
+  inTurn(async () => {
+    if (!(await order("forget", { name }))) return;
+    showTargets();
+    present(next);
+  });
 }
 
 async function add({ lat, lng }, fit) {
@@ -79,7 +91,7 @@ async function add({ lat, lng }, fit) {
   }
   useTool(null);
   showTargets();
-  await choose(state.targets.find(({ name }) => name === reply.name));
+  choose(state.targets.find(({ name }) => name === reply.name));
 }
 
 function showMasks(shown) {
@@ -124,7 +136,7 @@ async function processed() {
 
 async function processAgain() {
   useTool(null);
-  if (!(await saveNote()) || !(await order("process"))) return;
+  if (!(await order("process"))) return;
   const { ok, text } = await processed();
   if (!ok) return tell(`nothing was changed: ${text}`);
   await load();
@@ -134,7 +146,8 @@ async function processAgain() {
 
 view.onPick = (target, place) => {
   const tool = activeTool();
-  inTurn(() => (tool ? tool.click(place) : choose(target)));
+  if (tool) inTurn(() => tool.click(place));
+  else choose(target);
 };
 view.detail = async (layer, bounds) => {
   if (!layer.coarse || 2 ** -view.map.getZoom() > layer.raster.cell) return null;
@@ -144,11 +157,11 @@ view.detail = async (layer, bounds) => {
 view.grey.addEventListener("change", () => paintPanels(view));
 
 const buttons = {
-  accept: () => inTurn(() => decide("accepted")),
-  reject: () => inTurn(() => decide("rejected")),
-  clear: () => inTurn(clear),
-  next: () => inTurn(() => choose(list.beside(1))),
-  previous: () => inTurn(() => choose(list.beside(-1))),
+  accept: () => decide("accepted"),
+  reject: () => decide("rejected"),
+  clear,
+  next: () => choose(list.beside(1)),
+  previous: () => choose(list.beside(-1)),
   process: () => inTurn(processAgain),
   add: () => useTool({
     button: $("#add"),
@@ -156,10 +169,15 @@ const buttons = {
     click: (place) => add(place, true),
   }),
   "show-masks": () => showMasks($("#masks").hidden),
-  "show-exports": () => inTurn(async () => (await saveNote()) && showExports()),
+  "show-exports": () => inTurn(showExports),
   "show-help": () => $("#help").showModal(),
 };
-for (const [id, onclick] of Object.entries(buttons)) $(`#${id}`).onclick = onclick;
+for (const [id, act] of Object.entries(buttons)) {
+  $(`#${id}`).onclick = () => {
+    note.blur(); // which saves it; a tap on a tablet does not
+    act();
+  };
+}
 
 const keys = {
   a: buttons.accept, r: buttons.reject, u: buttons.clear,
@@ -191,8 +209,10 @@ addEventListener("keydown", (event) => {
   event.preventDefault();
   act();
 });
-note.onchange = () => inTurn(saveNote);
-addEventListener("beforeunload", (event) => chosen && note.value !== chosen.note && event.preventDefault());
+note.onchange = saveNote;
+addEventListener("beforeunload", (event) => {
+  if ((chosen && note.value !== chosen.note) || state.targets.some((each) => "draft" in each)) event.preventDefault();
+});
 $("#busy").oncancel = (event) => event.preventDefault();
 
 inTurn(async () => {

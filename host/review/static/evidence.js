@@ -7,6 +7,7 @@ const SIDE = 240;
 
 let shown = null;
 let turn = 0;
+let asking = Promise.resolve();
 
 export function showVerdict(target) {
   write($("#name"), target ? `Target ${target.name}` : state.targets.length ? "No target chosen" : "No targets");
@@ -18,8 +19,10 @@ export function showVerdict(target) {
 export async function showEvidence(target, view) {
   const own = ++turn, root = $("#evidence");
   root.ariaBusy = true;
+  await asking.catch(() => {}); // a key that is held down asks only for where it stops
+  if (own !== turn) return;
   const detail = target
-    ? await ask("target", { name: target.name, revision: state.revision })
+    ? await (asking = ask("target", { name: target.name, revision: state.revision }))
     : { panels: [], charts: [], cautions: [], facts: {} };
   for (const panel of detail.panels) panel.raster = await MapView.Raster.from(panel.raster);
   const charts = detail.charts.map((svg) =>

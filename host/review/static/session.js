@@ -43,7 +43,7 @@ export async function order(action, values = {}) {
 
 let queue = Promise.resolve();
 
-/** Jobs run one after another, so that quick keys each meet the target that was meant. */
+/** Jobs run one after another, so that orders reach the server as they were given. */
 export function inTurn(job) {
   return (queue = queue.then(job).catch((error) => tell(error.message)));
 }

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.host.review.plot import SOURCES, ogrinfo
+from tests.host.review.plot import SOURCES, ogrinfo, stored, write_list
 from tests.host.running import COMMAND, PATIENCE_S, process
 
 NOTE = '<img src=x onerror="document.title=1"> Søby'
@@ -143,6 +143,27 @@ def test_block1_from_the_map_to_the_exports(page, magstack, shared, tmp_path):
     assert {"ACCEPTED", "REJECTED", "MASKED"} < {
         f["Layer"] for f in ogrinfo(tmp_path / "reviewed.dxf")
     }
+
+
+def test_quick_keys_meet_the_targets_that_were_meant(page, tmp_path):
+    with reviewing(page, write_list(tmp_path, [0, 5, 10], down=[0.9, 0.1, 0.5])):
+        page.get_by_role("button", name="Depth").click()
+        page.locator("#rows .row").first.click()
+        held = []
+        page.route("**/order", lambda route: held.append(route), times=1)
+        page.keyboard.type("ana rusty can\nr")
+        expect(page.locator("#counts")).to_contain_text("3 to review")
+        while not held:
+            page.wait_for_timeout(20)
+        held.pop().continue_()
+        expect(page.locator("#counts")).to_contain_text("1 accepted · 1 rejected")
+
+        page.route("**/order", lambda route: route.abort())
+        page.keyboard.press("a")
+        expect(page.locator("#toast")).to_contain_text("Not saved")
+        expect(page.locator("#verdict")).to_have_text("not reviewed")
+    made = [(d["target"]["target"], d["verdict"], d["note"]) for d in stored(tmp_path)["decisions"]]
+    assert made == [("2", "accepted", ""), ("3", "rejected", "a rusty can")]
 
 
 def test_the_report_is_one_file_with_a_map_that_zooms(page, result, tmp_path):

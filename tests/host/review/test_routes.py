@@ -177,3 +177,21 @@ async def test_only_the_page_and_the_results_own_files_are_served(result, monkey
             assert (await client.get(route)).status == 401
         bearer = {"Authorization": "Bearer correct-horse"}
         assert (await client.get("/export/csv", headers=bearer)).status == 200
+
+
+async def test_a_tem_target_is_shown_over_the_library_and_keeps_its_decision(magstack, tmp_path):
+    shots, folder = tmp_path / "cued.csv", tmp_path / "result"
+    magstack("tem", "model", "--layout", "cued", "--depth", 0.6, "--noise", 1, "-o", shots)
+    magstack("tem", "invert", shots, "--rig", "tem", "-o", folder)
+    (row,) = pl.read_csv(folder / "targets.csv").rows(named=True)
+    async with visiting(folder) as visitor:
+        detail = await visitor.ask("target", name="1")
+        curves, soundings = detail["charts"]
+        assert row["best_match"] in curves and curves.count("stroke-dasharray") == 3
+        assert "Data and model" in soundings
+        assert detail["facts"]["Depth"].startswith("0.60 m, likely between")
+        assert "Only a magnetic survey" in (await visitor.order("mask", mask={}))["text"]
+        await visitor.order("decide", name="1", verdict="accepted")
+        magstack("tem", "invert", shots, "--rig", "tem", "-o", folder, "--force")
+        await visitor.reload()
+        assert visitor.state["targets"][0]["verdict"] == "accepted"
