@@ -21,9 +21,9 @@ def typical_step(distance: Floats) -> float:
     return float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
 
 
-def find_gaps(distance: Floats, longest: float | None = None) -> Mask:
+def find_gaps(distance: Floats, step: float, longest: float | None = None) -> Mask:
     """Marks each reading that lies more than `longest` metres beyond the one before it."""
-    longest = longest or max(_GAP_STEPS * typical_step(distance), _SHORTEST_GAP)
+    longest = longest or max(_GAP_STEPS * step, _SHORTEST_GAP)
     return np.diff(distance, prepend=distance[:1]) > longest
 
 

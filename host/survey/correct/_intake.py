@@ -46,7 +46,8 @@ class Intake:
 
     def add(self, line: Line) -> None:
         line = self._without_diurnal(with_missing_flagged(line))
-        line = line.flagged(self.masks.cover(line), Flag.MASKED)
+        if (masked := self.masks.cover(line)).any():
+            line = line.flagged(masked, Flag.MASKED)
         unusable = line.flags & LEFT_OUT.value != 0
         if unusable.any():
             self._keep(line.take(unusable), self.left_out)
@@ -54,11 +55,12 @@ class Intake:
         if not len(line):
             return
         self.readings += len(line)
-        self.lengths.append(float(line.distance[-1]))
-        self.steps.append(typical_step(line.distance))
+        distance = line.distance
+        self.lengths.append(float(distance[-1]))
+        self.steps.append(typical_step(distance))
         self.heights.append(float(line.height.mean()))
         if not self.scattered:
-            line = self._cleaned(self._without_hum(line), self.steps[-1])
+            line = self._cleaned(self._without_hum(line), distance, self.steps[-1])
         columns = [line.north, line.east]
         if self.recipe.bias.method != "model":
             columns += [line.value, self._own_bias(line)]
@@ -91,13 +93,15 @@ class Intake:
         self.strongest_hum = max(self.strongest_hum, float(np.abs(hum.values).max()))
         return replace(line, value=line.value - hum.values)
 
-    def _cleaned(self, line: Line, step: float) -> Line:
-        gaps = find_gaps(line.distance, self.recipe.lines.longest_step)
+    def _cleaned(self, line: Line, distance: Floats, step: float) -> Line:
+        value = line.value
+        gaps = find_gaps(distance, step, self.recipe.lines.longest_step)
+        flags = line.flags | gaps * np.uint8(Flag.GAP)
         if self.recipe.despike.enabled:
             height, threshold = float(line.height.min()), self.recipe.despike.threshold
-            value, spikes = despike(line.value, step=step, height=height, threshold=threshold)
-            line = replace(line, value=value).flagged(spikes, Flag.SPIKE)
-        return line.flagged(gaps, Flag.GAP)
+            value, spikes = despike(value, step=step, height=height, threshold=threshold)
+            flags |= spikes * np.uint8(Flag.SPIKE)
+        return replace(line, value=value, flags=flags)
 
     def _own_bias(self, line: Line) -> Floats:
         settings = self.recipe.bias

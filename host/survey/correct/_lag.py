@@ -1,18 +1,20 @@
 """The lag of readings behind their positions, from lines travelled in opposite directions."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from host._arrays import Floats
-from host._statistics import median, spread
 from host.survey._line import Line
-from host.survey.correct._profiles import STATIONS, Layout
+from host.survey.correct._profiles import SIDES, STATIONS, Layout
 
 _MOST_PAIRS = 160
 _FEWEST_PAIRS = 4
-_SHIFTS = 60
+_SHIFTS = 60  # either way
+_TREND = 73  # shifts: the width of the moving mean that is applied twice, and taken out
+_PROBES = 5  # stations of a line at which its neighbours are sought
 _SIGNIFICANT = 3.5
 
 
@@ -31,17 +33,19 @@ class Lag:
 
 def opposite_pairs(layout: Layout) -> list[tuple[int, int]]:
     """A sample of the pairs of adjacent lines that run opposite ways, by their rows."""
-    pairs = set()
-    headings = layout.headings.ravel()
-    for places in layout.neighbours[:2]:
-        facing = (headings[np.nan_to_num(places).astype(int)] * layout.headings.conj()).real < 0
-        facing &= ~np.isnan(places)
-        others = np.sort(np.where(facing, places // STATIONS, np.inf), axis=1)[:, STATIONS // 4]
-        for row in np.flatnonzero(np.isfinite(others)):
-            pairs.add((min(int(row), int(others[row])), max(int(row), int(others[row]))))
-    ordered = sorted(pairs)
-    chosen = np.random.default_rng(0).permutation(len(ordered))[:_MOST_PAIRS]
-    return [ordered[index] for index in sorted(chosen)]
+    points, headings = layout.points.ravel(), layout.headings.ravel()
+    rows = np.random.default_rng(0).permutation(len(layout.points))[:_MOST_PAIRS]
+    probes = (rows[:, None] * STATIONS + np.linspace(8, STATIONS - 9, _PROBES).astype(int)).ravel()
+    probes = probes[np.isfinite(points[probes] + headings[probes])]
+    votes: Counter[tuple[int, int]] = Counter()
+    for side in SIDES[:2]:
+        places = layout.abeam(probes, side)
+        own, other = probes[~np.isnan(places)], places[~np.isnan(places)].astype(int)
+        facing = (headings[other] * headings[own].conj()).real < 0
+        votes.update(zip(*(np.array([own, other])[:, facing] // STATIONS).tolist(), strict=True))
+    pairs = sorted({(min(pair), max(pair)) for pair, count in votes.items() if count > 1})
+    chosen = np.random.default_rng(0).permutation(len(pairs))[:_MOST_PAIRS]
+    return [pairs[index] for index in sorted(chosen)]
 
 
 def estimate_lag(pairs: Iterable[tuple[Line, Line]], *, spacing: float) -> Lag | None:
@@ -51,7 +55,7 @@ def estimate_lag(pairs: Iterable[tuple[Line, Line]], *, spacing: float) -> Lag |
     in opposite senses for a neighbour on the left and one on the right, so the two are averaged.
     """
     reach = max(4.0, 2 * spacing)
-    shifts = np.linspace(-reach, reach, 4 * _SHIFTS + 1)
+    shifts = np.linspace(-reach, reach, 2 * _SHIFTS + 1)
     sides: tuple[list[Floats], list[Floats]] = [], []
     for first, second in pairs:
         if compared := _correlation(first, second, shifts):
@@ -79,8 +83,8 @@ def _correlation(first: Line, second: Line, shifts: Floats) -> tuple[int, Floats
     Likeness is measured twice: by the values, and by their power. Compact anomalies change sign
     from one close line to the next, and gait may swamp the rest.
     """
-    from scipy.ndimage import gaussian_filter1d
-    from scipy.signal import correlate
+    from scipy import fft
+    from scipy.ndimage import uniform_filter1d
 
     origin = complex(first.north[0], first.east[0])
     chord = complex(first.north[-1], first.east[-1]) - origin
@@ -91,19 +95,24 @@ def _correlation(first: Line, second: Line, shifts: Floats) -> tuple[int, Floats
     axis = np.arange(max(t.real.min() for t in tracks), min(t.real.max() for t in tracks), step)
     if len(axis) < len(shifts):
         return None
-    details = []
-    for track, line in zip(tracks, (first, second), strict=True):
-        order = np.argsort(track.real)
-        values = np.interp(axis, track.real[order], line.value[order])
-        values = gaussian_filter1d(values, 3, mode="nearest")
-        detail = values - gaussian_filter1d(values, _SHIFTS, mode="nearest")
-        # Compressed, so that no single large anomaly decides.
-        detail = np.arcsinh(detail / (5 * spread(detail) or 1.0))
-        details.append([detail / (np.linalg.norm(detail) or 1.0), detail**2 - np.mean(detail**2)])
-    centre, half = len(axis) - 1, len(shifts) // 2
-    likeness = np.array([correlate(*pair) for pair in zip(*details, strict=True)])
-    likeness = likeness[:, centre - half : centre + half + 1]
-    return int(median(tracks[1].imag) > median(tracks[0].imag)), likeness
+    values = np.empty((2, len(axis)))
+    for row, track, line in zip(values, tracks, (first, second), strict=True):
+        order = np.argsort(track.real, kind="stable")
+        row[:] = np.interp(axis, track.real[order], line.value[order])
+    trend = values = uniform_filter1d(values, 5, mode="nearest")
+    for _ in range(2):
+        trend = uniform_filter1d(trend, _TREND, mode="nearest")
+    detail = values - trend
+    usual = np.partition(np.abs(detail), len(axis) // 2)[:, len(axis) // 2, None]
+    # Compressed, so that no single large anomaly decides.
+    detail = np.arcsinh(detail / np.where(usual > 1e-9, 7.5 * usual, 1.0))
+    power = detail**2
+    total = power.sum(axis=1, keepdims=True)
+    size = fft.next_fast_len(len(axis) + _SHIFTS, True)
+    waves = fft.rfft([detail / np.sqrt(total + 1e-12), power - total / len(axis)], size)
+    likeness = fft.irfft(waves[:, 0] * waves[:, 1].conj(), size)
+    side = int(tracks[1].imag.mean() > tracks[0].imag.mean())
+    return side, likeness[:, np.arange(-_SHIFTS, _SHIFTS + 1)]
 
 
 def peak_places(curves: Floats, shifts: Floats) -> Floats:

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from host._arrays import Floats, Points
+from host._arrays import Floats, Indices, Points
 
 STATIONS = 64
 SIDES = (-1, 1, -2, 2, -3, 3)
@@ -54,15 +55,12 @@ class Layout:
     @cached_property
     def spacing(self) -> float | None:
         """Metres between neighbouring lines; None if no two run side by side."""
-        from scipy.spatial import KDTree
-
-        known = np.flatnonzero(np.isfinite(self.headings))
+        known = self._known
         if len(self.points) < 2 or len(known) < 2 * STATIONS // 4:
             return None
         points, headings = self.points.ravel()[known], self.headings.ravel()[known]
-        sample = np.random.default_rng(0).integers(len(known), size=1500)
-        plane = np.column_stack([points.real, points.imag])
-        found = KDTree(plane).query(plane[sample], k=min(3 * STATIONS, len(known)))[1]
+        sample = np.random.default_rng(0).integers(len(known), size=500)
+        found = self._nearest(points[sample], min(3 * STATIONS, len(known)))
         across = ((points[found] - points[sample, None]) * headings[sample, None].conj()).imag
         parallel = np.abs((headings[found] * headings[sample, None].conj()).real) > 0.9
         beside = parallel & (known[found] // STATIONS != known[sample, None] // STATIONS)
@@ -77,26 +75,31 @@ class Layout:
 
         A place is a fractional index into the flattened stations, or NaN where there is no line.
         """
-        from scipy.spatial import KDTree
-
         places = np.full((len(SIDES), self.points.size), np.nan)
-        if self.spacing is None:
-            return places.reshape(len(SIDES), -1, STATIONS)
-        points, headings = self.points.ravel(), self.headings.ravel()
-        known = np.flatnonzero(np.isfinite(headings))
-        tree = KDTree(
-            np.column_stack([points.real[known], points.imag[known]]), balanced_tree=False
-        )
-        for batch in np.array_split(known, len(known) // 20_000 + 1):
-            for side, count in enumerate(SIDES):
-                aim = points[batch] + 1j * headings[batch] * count * self.spacing
-                near = known[tree.query(np.column_stack([aim.real, aim.imag]), k=6)[1]]
-                places[side, batch] = self._abeam(batch, aim, near)
+        if self.spacing:
+            for batch in np.array_split(self._known, len(self._known) // 20_000 + 1):
+                places[:, batch] = [self.abeam(batch, side) for side in SIDES]
         return places.reshape(len(SIDES), -1, STATIONS)
 
-    def _abeam(self, stations: NDArray[np.intp], aim: Points, near: NDArray[np.intp]) -> Floats:
-        """Of the lines that hold the stations `near` each `aim`, the one that passes closest."""
+    @cached_property
+    def _known(self) -> Indices:
+        return np.flatnonzero(np.isfinite(self.headings))
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        points = self.points.ravel()[self._known]
+        return KDTree(np.column_stack([points.real, points.imag]), balanced_tree=False)
+
+    def _nearest(self, points: Points, count: int) -> Indices:
+        return np.asarray(self._tree.query(np.column_stack([points.real, points.imag]), count)[1])
+
+    def abeam(self, stations: Indices, side: int) -> Floats:
+        """The place on the line that passes closest to `side` spacings right of each station."""
         points, headings = self.points.ravel(), self.headings.ravel()
+        aim = points[stations] + 1j * headings[stations] * side * (self.spacing or 0)
+        near = self._known[self._nearest(aim, 6)]
         offset = (aim[:, None] - points[near]) * headings[near].conj()
         shift = offset.real / (self.lengths[near // STATIONS] / STATIONS)
         place = near % STATIONS + shift

@@ -12,10 +12,11 @@ from host.survey.correct._stations import Stations
 from host.survey.correct.model._evidence import Evidence
 from host.survey.correct.model._ground import Contrasts
 from host.survey.correct.model._offsets import LineOffsets, solve
-from host.survey.correct.model._terms import GROUND, Term
+from host.survey.correct.model._terms import GEOLOGY, GROUND, KEPT, Term
 
 _BATCH = 8192
 _DRIFT_TOLL = 8.0  # more evidence, where a false drift would take geology with it
+_UNSTEADY = 2.0  # the variance of the lines' offsets, over that of their estimates
 _ROUGHER = 1.1
 
 
@@ -32,7 +33,7 @@ class BroadFit:
     ) -> None:
         self._line, self._contrasts = stations.line, contrasts
         self._terms, self._offsets = terms, offsets
-        self._drift_toll = 0.0 if gradient else _DRIFT_TOLL
+        self._gradient = gradient
         self._design = contrasts.matrix @ sparse.hstack([term.design for term in terms], "csr")
         self._shapes = [np.eye(t.design.shape[1]) if t.shape is None else t.shape for t in terms]
         self._sizes = [shape.shape[1] for shape in self._shapes]
@@ -43,10 +44,15 @@ class BroadFit:
         weighted = self._offsets.weighted(weights)
         among_lines = weighted @ self._offsets.design
         normal, shared = self._equations(self._contrasts.matrix @ values, weights, weighted)
-        side = shared[:, -1] - shared[:, :-1] @ self._generous(normal)
-        variances, band = self._offsets.priors(among_lines, side)
-        solved = solve(among_lines, variances, shared)
-        normal -= shared.T @ solved
+        reduced = normal
+        for _ in range(2):
+            side = shared[:, -1] - shared[:, :-1] @ self._generous(reduced)
+            variances, band = self._offsets.priors(among_lines, side)
+            solved = solve(among_lines, variances, shared)
+            reduced = normal - shared.T @ solved
+            # Odd lines have pulled the terms, which then show as stripes on all the others.
+            if not np.ptp(variances):
+                break
 
         def errors() -> dict[str, Floats]:
             offsets = solved[:, -1] - solved[:, :-1] @ self._solution
@@ -63,15 +69,20 @@ class BroadFit:
                     found[name] = found.get(name, 0.0) + error
             return found
 
-        evidence = Evidence(normal[:-1, :-1], normal[:-1, -1], self._sizes)
+        evidence = Evidence(reduced[:-1, :-1], reduced[:-1, -1], self._sizes)
         names = np.array([term.name for term in self._terms])
-        steady, score = evidence.choose(names != "drift", names != GROUND)
+        kept = np.isin(names, KEPT)
+        # A gradiometer whose lines disagree also drifts; broad gradients in the ground are rarer.
+        unsteady = self._gradient and np.median(variances * among_lines.diagonal()) > _UNSTEADY
+        offered = (names != GEOLOGY) | (not unsteady)
+        steady, score = evidence.choose(offered & (names != "drift"), ~kept)
         if "drift" in names:
-            drifting, better = evidence.choose(np.ones(len(names), bool), names != GROUND, steady)
-            self._solution = evidence.solve(evidence.pruned(drifting, names == GROUND))
-            if better > score + self._drift_toll and _drift_helps(values, found := errors()):
-                return found
-        self._solution = evidence.solve(evidence.pruned(steady, names == GROUND))
+            drifting, better = evidence.choose(offered, ~kept, steady)
+            if better > score + (0.0 if unsteady else _DRIFT_TOLL):
+                self._solution = evidence.solve(evidence.pruned(drifting, kept))
+                if _drift_helps(values, found := errors()):
+                    return found
+        self._solution = evidence.solve(evidence.pruned(steady, kept))
         return errors()
 
     def _equations(
@@ -95,11 +106,13 @@ class BroadFit:
         own = normal[:-1, :-1][sharp][:, sharp]
         side = (normal[:-1, -1] - normal[:-1, :-1] @ self._solution)[sharp]
         solution = self._solution.copy()
-        solution[sharp] += np.linalg.solve(own + np.diag(1e-6 * own.diagonal() + 1e-30), side)
+        solution[sharp] += np.linalg.solve(
+            own + np.diag(1e-6 * np.abs(own.diagonal()) + 1e-9 * np.trace(own) + 1e-30), side
+        )
         return solution
 
 
 def _drift_helps(values: Floats, errors: dict[str, Floats]) -> bool:
     """Drift adds up small mismatches, so a false one would put a broad swell into the map."""
-    left = values - sum(error for name, error in errors.items() if name != GROUND)
+    left = values - sum(error for name, error in errors.items() if name not in KEPT)
     return spread(left) <= _ROUGHER * spread(left + errors.get("drift", 0.0))

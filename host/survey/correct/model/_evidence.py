@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from host._arrays import Floats, Indices, Mask
 
@@ -36,7 +36,10 @@ class Evidence:
         if start is None:
             variances, order = np.zeros(len(offered)), terms
         else:
-            variances, order = start * tested, np.append(terms[-1], np.flatnonzero(~tested))
+            variances, order = (
+                start * tested,
+                np.append(terms[-1], np.flatnonzero(offered & ~tested)),
+            )
         for count, term in enumerate([*order, *terms[::-1]]):
             variances[term] = 0.0
             variance, gain = self._best(term, variances)
@@ -96,16 +99,16 @@ class Evidence:
         return float(tried[gains.argmax()]), float(gains.max())
 
 
-def usual_variance(normal: sparse.csr_array, side: Floats) -> float:
+def usual_variance(side: Floats, own: Floats, reach: Floats) -> float:
     """The variance of a term with many columns, or 0 if most of them agree with having none.
 
-    It goes by the median, so a ditch along a few lines is no evidence that lines have offsets.
+    `own` is the diagonal of its normal matrix, and `reach` each row's sum of squares. It goes by
+    the median, so a ditch along a few lines is no evidence that lines have offsets.
     """
-    own = normal.diagonal()
-    seen = own > 1e-6 * np.median(own)
+    seen = own > max(1e-6 * np.median(own), 1e-50)
     if np.count_nonzero(seen) < 3:
         return 0.0
-    own, squares, reach = own[seen], side[seen] ** 2, normal.power(2).sum(axis=1)[seen]
+    own, squares, reach = own[seen], side[seen] ** 2, reach[seen]
     excess = max((1 + _SIGNIFICANT / np.sqrt(len(own))) ** 2, _LEAST_EXCESS)
     if np.median(squares / own) < _MEDIAN_SQUARE * excess:
         return 0.0

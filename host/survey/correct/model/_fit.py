@@ -12,7 +12,7 @@ from host.survey.correct.model._ground import NEIGHBOURS, Contrasts, find_contra
 from host.survey.correct.model._offsets import LineOffsets
 from host.survey.correct.model._stripes import StripeFit
 from host.survey.correct.model._terms import (
-    GROUND,
+    KEPT,
     Term,
     instrument_terms,
     sensor_cycle,
@@ -21,6 +21,7 @@ from host.survey.correct.model._terms import (
 )
 
 _ROUNDS = 2
+_STRIPE_ROUNDS = 3
 _LARGEST_GRADIENT = 1000.0  # nT/m
 _WIDEST_CART_SPACING = 1.0  # m
 _FREEDOM = 4  # of Student's t, for a contrast about the scale of its neighbours
@@ -51,7 +52,7 @@ def fit_errors(
         weights = _weights(seen - offsets.design @ offsets.free(seen, weights), contrasts)
 
     def offered(terms: list[Term]) -> list[Term]:
-        return [term for term in terms if term.name in (GROUND, *allowed)]
+        return [term for term in terms if term.name in (*KEPT, *allowed)]
 
     terms = instrument_terms(stations, scattered, cycle)
     terms += slow_terms(stations, spacing, gradient, scattered)
@@ -62,14 +63,28 @@ def fit_errors(
         weights = _weights(left, contrasts)
 
     if spacing and stripe_length and "stripes" in allowed:
-        stripes = StripeFit(contrasts, stripe_terms(stations, spacing, stripe_length))
-        if (found := stripes.fit(left, weights)).any():
-            weights = _weights(left - contrasts.matrix @ found, contrasts)
-            errors["stripes"] = stripes.fit(left, weights)
+        terms = stripe_terms(stations, spacing, stripe_length)
+        errors |= _stripes(terms, contrasts, left, weights)
     if scattered:
         errors.pop("line", None)
     errors = {name: error for name, error in errors.items() if name in allowed}
     return {} if _negligible(errors, left, contrasts) else errors
+
+
+def _stripes(
+    terms: list[Term], contrasts: Contrasts, left: Floats, weights: Floats
+) -> dict[str, Floats]:
+    fits = [fit for term in terms if (fit := StripeFit(term, contrasts, left, weights)).usual]
+    if not fits:
+        return {}
+    found = np.zeros((len(fits), contrasts.matrix.shape[1]))
+    for _ in range(_STRIPE_ROUNDS):
+        for fit, stripes in zip(fits, found, strict=True):
+            left = left + contrasts.matrix @ stripes
+            stripes[:] = fit.fit(left, weights)
+            left -= contrasts.matrix @ stripes
+        weights = _weights(left, contrasts)
+    return {"stripes": found.sum(axis=0)}
 
 
 def _is_cart(stations: Stations, spacing: float | None, cycle: int) -> bool:

@@ -142,7 +142,7 @@ def _unrest(stations: Stations) -> Floats:
     bend = values[stations.step(1)] + values[stations.step(-1)] - 2 * values
     unrest = bend**2 / 6 + stations.scatter
     unrest = (unrest + unrest[stations.step(1)] + unrest[stations.step(-1)]) / 3
-    return np.asarray(np.maximum(unrest - 3 * np.median(unrest), 0))
+    return np.asarray(np.maximum(unrest - 3 * np.median(unrest), 0) / 5)
 
 
 def _activity(stations: Stations, ground: Ground) -> Floats:

@@ -65,9 +65,10 @@ class LineOffsets:
         ditch or a pipe, unless they are more ragged than ground can be.
         """
         own = np.maximum(normal.diagonal(), 1e-100)
-        usual = usual_variance(normal, side)
+        reach = normal.power(2).sum(axis=1)
+        usual = usual_variance(side, own, reach)
         ordinary = usual + 1 / own
-        suspect = side**2 > _ODD**2 * (own + usual * normal.power(2).sum(axis=1))
+        suspect = side**2 > _ODD**2 * (own + usual * reach)
         if not suspect.any():
             return np.full(len(own), usual), suspect
         wide = ordinary + _ROGUE**2 / own + (side / own) ** 2

@@ -9,7 +9,8 @@ from host._arrays import Floats, Indices
 from host._statistics import median
 from host.survey.correct._stations import Stations
 
-GROUND = "ground"
+GROUND, GEOLOGY = KEPT = "ground", "geology"
+"""The terms that are fitted but not removed. Geology is broad; the rest of the ground is not."""
 _MOST_KNOTS = 32
 _LINES_PER_KNOT = 3
 _PAUSE_S = 900.0
@@ -18,14 +19,14 @@ _MOST_SESSIONS = 200
 _LONGEST_CYCLE = 32
 _FEWEST_PASSES = 4
 _SETTLING = 0.3, 1.0  # station intervals
-_ZIGZAG_LINES = 4
+_ZIGZAG_LINES = 2.5
 
 
 @dataclass(frozen=True)
 class Term:
     """Values `design @ shape @ z` at the stations, where the z are independent and alike.
 
-    Without a `shape` it is the identity. A term named `GROUND` is fitted but not removed.
+    Without a `shape` it is the identity.
     """
 
     name: str
@@ -60,7 +61,7 @@ def _zigzag(stations: Stations) -> bool:
     ways = stations.line_means(stations.ways)
     ways = ways[np.argsort(stations.line_means(stations.frame.imag))]
     ways = ways[np.abs(ways) > 0.7]
-    return len(ways) > _ZIGZAG_LINES and bool(np.mean(ways[1:] * ways[:-1] < 0) > 0.6)
+    return len(ways) > _FEWEST_PASSES and bool(np.mean(ways[1:] * ways[:-1] < 0) > 0.6)
 
 
 def _stance_terms(stations: Stations) -> list[Term]:
@@ -88,8 +89,9 @@ def slow_terms(
     between neighbours where they were passed at very different times.
     """
     along, across = stations.frame.real, stations.frame.imag
-    plain = np.ones((len(stations), 1)) if gradient else np.column_stack([along, across])
-    terms = [Term(GROUND, sparse.csr_array(plain))]
+    terms = [Term(GEOLOGY, sparse.csr_array(np.column_stack([along, across])))]
+    if gradient:
+        terms.append(Term(GROUND, groups(np.zeros_like(stations.line))))
     lines = np.bincount(stations.sensors)
     passes = max(lines.max() * bool(spacing), stations.lengths.sum() / len(lines) / stations.extent)
     if scattered or passes < _FEWEST_PASSES:
@@ -97,9 +99,10 @@ def slow_terms(
     knots = int(min(passes / _LINES_PER_KNOT, _MOST_KNOTS))
     pieces = min(1.5 * knots, np.ptp(across) / (2 * spacing) if spacing else np.inf)
     strike, drift = _spline(across, max(int(pieces), 1)), _spline(_working_time(stations), knots)
-    # The vertical gradient over any body sums to zero, so it has no broad steps.
-    shape = np.diff(np.eye(strike.shape[1])) if gradient else _walk(strike.shape[1])
-    return [*terms, Term(GROUND, strike, shape), Term("drift", drift, _walk(drift.shape[1]))]
+    if gradient:  # it sums to zero over any body
+        terms.append(Term(GROUND, strike, np.diff(np.eye(strike.shape[1]))))
+    terms.append(Term(GEOLOGY, strike, _walk(strike.shape[1])))
+    return [*terms, Term("drift", drift, _walk(drift.shape[1]))]
 
 
 def sensor_cycle(stations: Stations) -> int:
