@@ -63,6 +63,11 @@ def _standard_unit(name: str) -> str:
     return next((unit for key, unit in _STANDARD_UNITS.items() if re.fullmatch(key, name)), "")
 
 
+@lru_cache(maxsize=1024)
+def _default_rows(name: str, length: int) -> NDArray[Any]:
+    return np.broadcast_to(_ROW_DEFAULTS[name], length)
+
+
 class Block:
     """Consecutive samples of one kind from one device, a row for each sample.
 
@@ -123,7 +128,7 @@ class Block:
         def __getattr__(self, name: str) -> NDArray[Any]:
             if name not in _ROW_DEFAULTS:
                 raise AttributeError(name)
-            return np.broadcast_to(_ROW_DEFAULTS[name], self._length)
+            return _default_rows(name, self._length)
 
     def __len__(self) -> int:
         return self._length
@@ -145,7 +150,11 @@ class Block:
 
     def stack(self, *names: str) -> NDArray[np.float64]:
         """The named columns side by side, (n, len(names))."""
-        return np.stack([self.columns[name] for name in names], axis=1, dtype=np.float64)
+        columns = [self.columns[name] for name in names]
+        stacked = np.empty((len(self), len(names), *columns[0].shape[1:]))
+        for index, column in enumerate(columns):
+            stacked[:, index] = column
+        return stacked
 
     def vectors(self) -> NDArray[np.float64]:
         """The columns `s1_x...` as (n, sensors, 3)."""
@@ -165,8 +174,16 @@ class Block:
 
     def replace(self, **rows: ArrayLike) -> Block:
         """The same samples with other flags, offsets, ticks or times."""
-        extras = {**self._rows, **rows}
-        return Block(self.kind, self.columns, units=self.units, timebase=self.timebase, **extras)
+        other = Block(self.kind, {}, timebase=self.timebase, **{**self._rows, **rows})
+        if self.columns and other._rows and len(other) != len(self):
+            raise ValueError(f"the columns of a {self.kind} block must be arrays of one length")
+        if self.columns:
+            other.columns, other.units, other._length = (
+                dict(self.columns),
+                dict(self.units),
+                len(self),
+            )
+        return other
 
     @staticmethod
     def concatenate(blocks: Iterable[Block]) -> Block:
