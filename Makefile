@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 C_FILES := $(wildcard core_c/src/* core_c/include/*) core_c/_build.py
 
-.PHONY: demo test lint install-test bench clean
+.PHONY: demo test lint install-test minimum-test windows-wheel windows-test bench clean
 
 demo: $(VENV)/.product
 	rm -rf demo-output
@@ -22,6 +22,15 @@ lint: $(VENV)/.tools
 install-test:
 	PYTHON=$(PYTHON) .ci/install-test
 
+minimum-test: $(VENV)/.tools
+	PYTHON=$(BIN)/python .ci/minimum-test
+
+windows-wheel: $(VENV)/.tools
+	PYTHON=$(BIN)/python .ci/windows/build-wheel
+
+windows-test: windows-wheel
+	PYTHON=$(BIN)/python .ci/windows/test
+
 bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks
 
@@ -36,7 +45,7 @@ $(VENV)/.product: pyproject.toml $(C_FILES) | $(BIN)/python
 	touch $@
 
 $(VENV)/.tools: pyproject.toml $(C_FILES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test,lint,bench]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test,lint,bench,build]"
 	touch $@ $(VENV)/.product
 
 include $(wildcard core_c/*.mk)
