@@ -1,0 +1,112 @@
+"""How far a magnetometer's clock is from the clock of its positions.
+
+With the wrong offset, passes in opposite directions show the same anomalies at different places.
+The right one makes neighbouring passes most alike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from host._arrays import Floats
+
+REACH_S = 30.0
+"""The offsets that are tried, each way; GPS time is 18 s from UTC."""
+
+_STEP_S = 0.05
+_MOST_PAIRS = 4000
+_FEWEST_PAIRS = 100
+_SAME_LINE_DEG = 20.0
+_BACKGROUND_IN_SPACINGS = 12.0
+_LEAST_LIKENESS = 0.3
+_LEAST_PROMINENCE = 3.0  # in spreads of the likeness over all offsets
+_RIVAL_SHARE = 0.85
+
+
+@dataclass(frozen=True)
+class ClockOffset:
+    """Add `seconds` to the magnetometer's times. `rivals` fit about as well, and are larger."""
+
+    seconds: float
+    likeness: float
+    rivals: tuple[float, ...]
+
+
+def estimate_offset(
+    track_s: Floats, track: Floats, reading_s: Floats, field: Floats
+) -> ClockOffset | None:
+    """`track` is (n, 2) metres at rising times. None if the passes do not show the offset."""
+    from scipy import ndimage, signal
+
+    one_s, other_s, crossing_s = _abreast(track_s, track)
+    if len(one_s) < _FEWEST_PAIRS:
+        return None
+    even_s = np.arange(track_s[0] - REACH_S, track_s[-1] + REACH_S + _STEP_S, _STEP_S)
+    anomaly = _anomaly(even_s, reading_s, field, crossing_s)
+    reach = round(REACH_S / _STEP_S)
+    rows = [np.rint((each - even_s[0]) / _STEP_S).astype(np.intp) for each in (one_s, other_s)]
+    likeness = np.zeros(2 * reach + 1)
+    for step in range(-reach, reach + 1):
+        one, other = (anomaly.take(each - step, mode="clip") for each in rows)
+        likeness[reach + step] = one @ other / (np.sqrt((one @ one) * (other @ other)) or 1.0)
+    likeness = ndimage.gaussian_filter1d(likeness, 1.0)
+    spread = 1.4826 * np.median(np.abs(likeness - np.median(likeness)))
+    least = max(_LEAST_LIKENESS, _LEAST_PROMINENCE * spread, _RIVAL_SHARE * likeness.max())
+    peaks = signal.find_peaks(likeness, height=least, prominence=least / 2)[0]
+    if not len(peaks):
+        return None
+    # A regular pattern of lines looks the same a whole line later, so the least offset wins.
+    best, *rivals = sorted(peaks.tolist(), key=lambda peak: abs(peak - reach))
+    before, top, after = likeness[best - 1 : best + 2]
+    between = (before - after) / (2 * (before - 2 * top + after) or 1.0)
+    seconds = [float((peak - reach) * _STEP_S) for peak in (best + between, *rivals)]
+    return ClockOffset(seconds[0], float(top), tuple(seconds[1:]))
+
+
+def _abreast(time_s: Floats, track: Floats) -> tuple[Floats, Floats, float]:
+    """Pairs of times at which neighbouring passes, in opposite directions, were side by side; and
+    the time that it takes to cover the distance between them."""
+    from scipy.spatial import KDTree
+
+    velocity = np.gradient(track, time_s, axis=0)
+    speed, course = np.hypot(*velocity.T), np.degrees(np.arctan2(velocity[:, 1], velocity[:, 0]))
+    counts, edges = np.histogram(course % 180, 36, (0, 180), weights=speed)
+    along = np.cos(np.radians(course - edges[counts.argmax()] - 2.5))
+    cruising = speed > 0.5 * np.quantile(speed, 0.9)
+    out, back = (
+        np.flatnonzero(cruising & (sign * along > np.cos(np.radians(_SAME_LINE_DEG))))
+        for sign in (1, -1)
+    )
+    if min(len(out), len(back)) < _FEWEST_PAIRS / 2:
+        return np.empty(0), np.empty(0), 0.0
+    ones, others, apart = [], [], []
+    for own, opposite in ((out, back), (back, out)):
+        own = own[:: 2 * len(own) // _MOST_PAIRS + 1]
+        distance, nearest = KDTree(track[opposite]).query(track[own])
+        beside = opposite[nearest]
+        ahead = np.vecdot(track[own] - track[beside], velocity[beside]) / speed[beside] ** 2
+        level = np.abs(ahead) <= np.gradient(time_s)[beside]
+        ones.append(time_s[own][level])
+        others.append((time_s[beside] + ahead)[level])
+        apart.append(distance / speed[own])
+    return np.concatenate(ones), np.concatenate(others), float(np.median(np.concatenate(apart)))
+
+
+def _anomaly(even_s: Floats, reading_s: Floats, field: Floats, crossing_s: float) -> Floats:
+    """The field at even times, with only the wavelengths that neighbouring passes share."""
+    from scipy import ndimage
+
+    cells = np.rint((reading_s - even_s[0]) / _STEP_S).astype(np.intp)
+    inside = (cells >= 0) & (cells < len(even_s))
+    counts = np.bincount(cells[inside], minlength=len(even_s))
+    sums = np.bincount(cells[inside], field[inside], len(even_s))
+    if not counts.any():
+        return np.zeros(len(even_s))
+    even = np.interp(even_s, even_s[counts > 0], sums[counts > 0] / counts[counts > 0])
+    width = max(crossing_s, 0.2) / _STEP_S
+    window = 2 * round(_BACKGROUND_IN_SPACINGS * width / 2) + 1
+    # A median follows the steps that each turn's heading error makes.
+    background = ndimage.median_filter(even, min(window, 1001), mode="nearest")
+    anomaly = ndimage.gaussian_filter1d(even - background, width / 4)
+    # No single anomaly, which may lie askew, should decide alone.
+    return np.asarray(np.arcsinh(anomaly / (np.quantile(np.abs(anomaly), 0.9) or 1.0)))
