@@ -26,7 +26,7 @@ def dialect() -> Any:
 
 
 def frames(parser: Any, buffer: bytes, final: bool) -> Iterator[tuple[Any, int, int]]:
-    """Each whole frame's message, start and end. Last comes None, and the bytes that are used up."""
+    """Each whole frame's message, start and end. Last comes None, at the first byte not used."""
     position, known = 0, dialect()
     while found := _START.search(buffer, position):
         start, position = found.start(), found.end()

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable
 from html import escape
 from typing import TYPE_CHECKING
 
-import numpy as np
 import polars as pl
 
 from host._mapview import colour_range
@@ -34,12 +33,7 @@ def draw_map(axes: Axes, outcome: Outcome) -> Axes:
     extent = grid.east[0] - half, grid.east[-1] + half, grid.north[0] - half, grid.north[-1] + half
     low, high = colour_range(grid.values)
     image = axes.imshow(
-        grid.values,
-        origin="lower",
-        extent=extent,
-        cmap="RdBu_r",
-        vmin=low,
-        vmax=high
+        grid.values, origin="lower", extent=extent, cmap="RdBu_r", vmin=low, vmax=high
     )
     axes.set_facecolor("0.85")
     bar = axes.figure.colorbar(image, ax=axes, label=outcome.unit, extend="both")

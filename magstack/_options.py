@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 File = str | PathLike[str]
 ReadAs = str | Sequence[str] | Mapping[str, str]
-FILE_OPTIONS = ("base", "calibration", "ppk")
+FILE_OPTIONS = ("base", "calibration", "ppk", "positions")
 
 
 class Options(TypedDict, total=False):
@@ -24,6 +24,8 @@ class Options(TypedDict, total=False):
     base: File | Sequence[File] | None
     calibration: File | None
     ppk: File | None
+    positions: File | None
+    layback: float | None
     tensor: str | None
     export: str | Sequence[str] | None
     columns: str | None

@@ -44,7 +44,7 @@ class MavlinkEmulator(Emulator):
         self._rates = dict(_USUAL_RATES_HZ)
 
     def emit(self, start_s: float, end_s: float) -> Packets:
-        due = []
+        due: list[tuple[float, Any]] = []
         for name, rate_hz in self._rates.items():
             if len(time_s := self.clock.due(start_s, end_s, rate_hz)[1]):
                 due += zip(time_s.tolist(), self._messages(name, time_s), strict=True)

@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 import tempfile
@@ -41,7 +40,7 @@ def test_block1_is_what_the_command_gives_and_leaves_no_file(
     with warnings.catch_warnings(action="ignore", category=ms.MagstackWarning):
         result = ms.process(ms.read(survey, separation=0.9), height=0.4)
     assert len(result.targets) > 10
-    assert os.listdir(tmp_path) == []
+    assert list(tmp_path.iterdir()) == []
 
     magstack("process", survey, "-o", "out", "--separation", 0.9, "--height", 0.4)
     assert_same_table(result.targets, "out/targets.csv")
@@ -75,7 +74,10 @@ def test_frames_and_paths_are_alike(plain, load):
 
 def test_an_option_goes_before_reads_and_the_recipes(plain, tmp_path):
     (tmp_path / "recipe.toml").write_text("[instrument]\nheight = 0.1\n[grid]\ncell = 0.5\n")
-    for recipe in (tmp_path / "recipe.toml", {"instrument": {"height": 0.1}, "grid": {"cell": 0.5}}):
+    for recipe in (
+        tmp_path / "recipe.toml",
+        {"instrument": {"height": 0.1}, "grid": {"cell": 0.5}},
+    ):
         result = ms.process(ms.read(PLAIN, height=0.2), recipe, height=0.3)
         assert set(result.readings["height"]) == {0.3}
         assert np.diff(result.grid.easting)[0] == 0.5
@@ -96,7 +98,7 @@ def test_a_survey_outlasts_a_change_of_folder(monkeypatch, tmp_path):
 def test_saving_writes_the_commands_files_and_overwrites_none(plain, magstack, tmp_path):
     magstack("process", PLAIN, "-o", tmp_path / "command", "--height", 0.3)
     folder = plain.save(tmp_path / "python")
-    assert sorted(os.listdir(folder)) == sorted(os.listdir(tmp_path / "command"))
+    assert {p.name for p in folder.iterdir()} == {p.name for p in (tmp_path / "command").iterdir()}
     for name in ("targets.csv", "readings.csv", "recipe.toml"):
         assert (folder / name).read_bytes() == (tmp_path / "command" / name).read_bytes()
     with pytest.raises(ms.InputError, match="already exists"):

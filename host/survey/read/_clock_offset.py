@@ -11,7 +11,7 @@ import numpy as np
 from host._arrays import Floats
 
 REACH_S = 30.0
-"""The offsets that are tried, each way; GPS time is 18 s from UTC."""
+"""The offsets that are tried, each way."""
 
 _STEP_S = 0.05
 _MOST_PAIRS = 4000
@@ -21,14 +21,15 @@ _BACKGROUND_IN_SPACINGS = 12.0
 _LEAST_LIKENESS = 0.3
 _LEAST_PROMINENCE = 3.0  # in spreads of the likeness over all offsets
 _RIVAL_SHARE = 0.85
+_RIVAL_SURPRISE = 4.0
+_GPS_AHEAD_S = 18.0
 
 
 @dataclass(frozen=True)
 class ClockOffset:
-    """Add `seconds` to the magnetometer's times. `rivals` fit about as well, and are larger."""
+    """Add `seconds` to the magnetometer's times. `rivals` fit about as well."""
 
     seconds: float
-    likeness: float
     rivals: tuple[float, ...]
 
 
@@ -55,12 +56,17 @@ def estimate_offset(
     peaks = signal.find_peaks(likeness, height=least, prominence=least / 2)[0]
     if not len(peaks):
         return None
-    # A regular pattern of lines looks the same a whole line later, so the least offset wins.
-    best, *rivals = sorted(peaks.tolist(), key=lambda peak: abs(peak - reach))
-    before, top, after = likeness[best - 1 : best + 2]
-    between = (before - after) / (2 * (before - 2 * top + after) or 1.0)
-    seconds = [float((peak - reach) * _STEP_S) for peak in (best + between, *rivals)]
-    return ClockOffset(seconds[0], float(top), tuple(seconds[1:]))
+    before, top, after = (likeness[peaks + step] for step in (-1, 0, 1))
+    between = (before - after) / (2 * np.minimum(before - 2 * top + after, -1e-12))
+    # A regular pattern of lines looks the same a whole line later, so the likeliest offset wins.
+    best, *others = sorted(((peaks + between - reach) * _STEP_S).tolist(), key=_surprise)
+    rivals = [each for each in others if _surprise(each) < _RIVAL_SURPRISE * _surprise(best)]
+    return ClockOffset(best, tuple(rivals))
+
+
+def _surprise(seconds: float) -> float:
+    """Clocks are mostly near UTC, and now and then on GPS time to within a fraction of a second."""
+    return min(abs(seconds), 2 + 4 * abs(seconds + _GPS_AHEAD_S))
 
 
 def _abreast(time_s: Floats, track: Floats) -> tuple[Floats, Floats, float]:

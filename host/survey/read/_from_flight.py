@@ -91,7 +91,7 @@ def _dated(times: Times, clock: Clock, track_ns: Times) -> Times:
         return np.asarray(times - times[0] + track_ns[0])
     if clock == "day":
         days = round((track_ns[len(track_ns) // 2] - times[len(times) // 2]) / DAY)
-        return times + days * DAY
+        return np.asarray(times + days * DAY)
     return times
 
 
@@ -111,10 +111,14 @@ def _check_overlap(times: Times, track_ns: Times, name: str, logs: Path) -> None
 
 def _estimated(track: Series, times: Times, field: Floats, warnings: list[str]) -> float:
     reach_ns, known = round(REACH_S * SECOND), np.isfinite(field)
-    during = slice(*np.searchsorted(track.time_ns, [times.min() - reach_ns, times.max() + reach_ns]))
+    during = slice(
+        *np.searchsorted(track.time_ns, [times.min() - reach_ns, times.max() + reach_ns])
+    )
     start_ns, offset = track.time_ns[during][0], None
     if during.stop - during.start > 2:
-        track_s, reading_s = ((t - start_ns) / SECOND for t in (track.time_ns[during], times[known]))
+        track_s, reading_s = (
+            (t - start_ns) / SECOND for t in (track.time_ns[during], times[known])
+        )
         offset = estimate_offset(track_s, track.values[during], reading_s, field[known])
     if offset is None:
         warnings.append(

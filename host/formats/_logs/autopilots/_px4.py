@@ -30,10 +30,21 @@ _FIX_FIELDS = {
 }
 
 
+class _Onward(io.BytesIO):
+    """After damage pyulog steps back by what it asked for, not by what it got, and at the end of
+    a cut log would go round for ever. So a short read moves on as far as a whole one."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        data = super().read(size)
+        if size is not None and len(data) < size:
+            self.seek(size - len(data), io.SEEK_CUR)
+        return data
+
+
 def read(data: bytes) -> Log:
     try:
         with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):
-            return _read(ULog(io.BytesIO(data), [*_RECEIVERS, _POSITION, _ATTITUDE]))
+            return _read(ULog(_Onward(data), [*_RECEIVERS, _POSITION, _ATTITUDE]))
     except (LookupError, RuntimeError, TypeError, ValueError, struct.error) as error:
         raise InputError(f"is a PX4 log that cannot be read ({error!r})") from error
 

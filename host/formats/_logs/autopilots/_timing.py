@@ -21,7 +21,9 @@ def best_receiver(receivers: Sequence[Block], notes: list[str]) -> Block:
 
     best = max(range(len(receivers)), key=lambda number: merit(receivers[number]))
     if len(receivers) > 1:
-        notes.append(f"of its {len(receivers)} GNSS receivers, number {best + 1} has the best fixes")
+        notes.append(
+            f"of its {len(receivers)} GNSS receivers, number {best + 1} has the best fixes"
+        )
     return receivers[best]
 
 
@@ -44,7 +46,9 @@ def in_utc(
         if any((block.utc_ns != NO_TIME).any() for block in blocks):
             return Log(format, blocks, notes=[*notes, "only its fixes are dated"])
         notes.append("it never had GNSS time, so its times count from power-up")
-        elapsed = [b.replace(time_ns=np.where(b.ticks < 0, NO_TIME, b.ticks * 1000)) for b in blocks]
+        elapsed = [
+            b.replace(time_ns=np.where(b.ticks < 0, NO_TIME, b.ticks * 1000)) for b in blocks
+        ]
         return Log(format, elapsed, notes=notes, clock="elapsed")
     paired = np.searchsorted(restarts, pairs.offsets, "right")
     dated = []

@@ -1,4 +1,4 @@
-"""A ground station's log of MAVLink. Its own stamps follow that computer's clock, and are unused."""
+"""A ground station's log of MAVLink. Its own stamps are that computer's, and go unused."""
 
 from collections import defaultdict
 
