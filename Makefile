@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 C_FILES := $(wildcard core_c/src/* core_c/include/*) core_c/_build.py
 
+# Or each process that a test starts would compile its libraries afresh.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint install-test minimum-test windows-wheel windows-test bench clean
 
 demo: $(VENV)/.product

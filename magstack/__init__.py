@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from magstack._result import Result
     from magstack._streaming import stream
     from magstack._survey import Survey, process, read
+    from magstack._tem import TemResult, invert
 
 __all__ = [
     "DeviceError",
@@ -25,7 +26,9 @@ __all__ = [
     "Result",
     "Spin",
     "Survey",
+    "TemResult",
     "calibrate",
+    "invert",
     "process",
     "read",
     "stream",
@@ -38,6 +41,7 @@ _HOMES = {
     "magstack._result": ("Result",),
     "magstack._streaming": ("stream",),
     "magstack._survey": ("Survey", "process", "read"),
+    "magstack._tem": ("TemResult", "invert"),
 }
 
 if not TYPE_CHECKING:  # so that type checkers still catch a misspelt name

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 
-from drivers import load_rig
 from hal import Rig
 from host._outputs import check_output
 from host.calibration import Calibration, SpinFit, calibrate_file, spin_text
+from host.formats import table_options
 from magstack._messages import one_family, warn
-from magstack._options import File, ReadAs, table_options
+from magstack._options import File, ReadAs, as_rig
 
 
 class Spin:
@@ -40,7 +40,9 @@ class Spin:
         return Path(path)
 
     def __repr__(self) -> str:
-        return "\n\n".join(f"{name}\n{spin_text(fit)}" for name, fit in self.fits.items())
+        titles = [f"Device {name}\n" * (len(self.fits) > 1) for name in self.fits]
+        fits = zip(titles, self.fits.values(), strict=True)
+        return "\n\n".join(title + spin_text(fit) for title, fit in fits)
 
 
 def calibrate(
@@ -59,7 +61,7 @@ def calibrate(
     with one_family():
         fits = calibrate_file(
             Path(spin),
-            rig=None if rig is None else load_rig(rig if isinstance(rig, Rig | str) else Path(rig)),
+            rig=None if rig is None else as_rig(rig),
             device=device,
             field=field,
             options=table_options(columns, read_as),

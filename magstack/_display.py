@@ -43,9 +43,9 @@ def draw_map(axes: Axes, outcome: Outcome) -> Axes:
     return axes
 
 
-def draw_targets(axes: Axes, targets: pl.DataFrame, colours: str | list[str] = "black") -> Axes:
+def draw_targets(axes: Axes, targets: pl.DataFrame) -> Axes:
     """Rings, of which the first are numbered in the list's order."""
-    axes.scatter(targets["east"], targets["north"], s=45, fc="none", ec=colours, lw=1.0)
+    axes.scatter(targets["east"], targets["north"], s=45, fc="none", ec="black", lw=1.0)
     first = targets.select("east", "north").head(_LABELLED).rows()
     for number, place in enumerate(first, 1):
         if None not in place:

@@ -1,13 +1,11 @@
 """The commands' options, as keywords."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
-from typing import TYPE_CHECKING, TypedDict
+from os import PathLike, fspath
+from typing import TypedDict
 
-from hal import InputError
-
-if TYPE_CHECKING:
-    from host.formats import TableOptions
+from drivers import load_rig
+from hal import InputError, Rig
 
 File = str | PathLike[str]
 ReadAs = str | Sequence[str] | Mapping[str, str]
@@ -38,9 +36,6 @@ def check_names(options: Options) -> None:
         raise InputError(f"there is no option {name!r}; there are: {', '.join(known)}")
 
 
-def table_options(columns: str | None, read_as: ReadAs | None) -> "TableOptions":
-    from host import formats
-
-    if isinstance(read_as, Mapping):
-        read_as = [f"{key}={value}" for key, value in read_as.items()]
-    return formats.table_options(columns, [read_as] if isinstance(read_as, str) else read_as)
+def as_rig(rig: File | Rig) -> Rig:
+    """From a rig file or a preset's name."""
+    return load_rig(rig if isinstance(rig, Rig) else fspath(rig))

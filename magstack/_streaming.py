@@ -2,12 +2,11 @@
 
 import asyncio
 from collections.abc import AsyncGenerator
-from pathlib import Path
 
 from hal import Block, Rig
 from host.recording import Event, Session
 from magstack._messages import one_family, warn
-from magstack._options import File
+from magstack._options import File, as_rig
 
 _ROUTINE_EVENTS = ("connected", "identity", "ok")
 
@@ -21,7 +20,7 @@ async def stream(
     again. A reader that falls far behind loses the oldest blocks, and is warned of that too.
     """
     with one_family():
-        session = Session(rig if isinstance(rig, Rig | str) else Path(rig))
+        session = Session(as_rig(rig))
     updates, dropped = session.subscribe(Block, Event), 0
 
     async def end() -> None:

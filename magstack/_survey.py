@@ -11,9 +11,9 @@ import polars as pl
 
 from hal import InputError, validate
 from host._progress import Progress, silent
-from host.formats import frame_part
+from host.formats import frame_part, table_options
 from magstack._messages import one_family, warn
-from magstack._options import FILE_OPTIONS, File, Options, check_names, table_options
+from magstack._options import FILE_OPTIONS, File, Options, check_names
 from magstack._result import Result
 
 if TYPE_CHECKING:

@@ -14,11 +14,12 @@ SPIN = Path(__file__).parents[1] / "cases/files/spin_error_cell.csv"
 
 
 def test_a_spin_gives_the_commands_calibration(magstack, tmp_path):
-    spin = ms.calibrate(SPIN)
+    with pytest.warns(ms.MagstackWarning, match="no field was given"):
+        spin = ms.calibrate(SPIN)
     magstack("calibrate", SPIN, "-o", tmp_path / "command.json")
     saved = spin.save(tmp_path / "python.json")
     assert saved.read_text() == (tmp_path / "command.json").read_text()
-    assert "150 samples" in repr(spin)
+    assert "150, of which 1" in repr(spin)
     with pytest.raises(ms.InputError, match="is also the input"):
         spin.save(SPIN, force=True)
 

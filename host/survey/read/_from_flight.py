@@ -7,7 +7,7 @@ import numpy as np
 
 from hal import NO_TIME, Block, InputError
 from host._arrays import Floats, Times
-from host._positioning.navigation import precise_heights, track_of
+from host._positioning.navigation import degrees_of, precise_heights, track_of
 from host._positioning.series import Series
 from host.formats import Clock, find_parts, read_log
 from host.survey.read._clock_offset import REACH_S, estimate_offset
@@ -53,14 +53,11 @@ def flown(
     utc_ns = np.full(len(time_ns), NO_TIME)
     utc_ns[timed] = times + round(offset_s * SECOND)
 
-    sound = fixes.select(np.isin(fixes.time_ns, track.time_ns))
-    degrees = Series.of(sound.time_ns, sound.stack("latitude", "longitude"))
-    degrees = replace(degrees, values=np.unwrap(degrees.values, axis=0, period=360))
     known_ns = np.maximum(utc_ns, 0)
-    latitude, longitude = degrees.at(known_ns).T
+    latitude, longitude = degrees_of(fixes, logs).at(known_ns).T
     elevation = None
-    if (heights := precise_heights(sound["quality"], _heights(sound))) is not None:
-        series = replace(Series.of(sound.time_ns, heights[:, None]), patience_s=np.inf)
+    if (heights := precise_heights(fixes["quality"], _heights(fixes))) is not None:
+        series = replace(Series.of(fixes.time_ns, heights[:, None]), patience_s=np.inf)
         elevation = series.at(known_ns)[:, 0]
     return Flown(utc_ns, latitude, longitude, elevation, facts, warnings)
 
