@@ -43,3 +43,18 @@ async def test_a_missing_port_is_warned_of_and_the_stream_ends_in_time(tmp_path)
     rig = Rig.from_dict({"devices": {"gps": {"driver": "gnss", "port": str(tmp_path / "none")}}})
     with pytest.warns(ms.MagstackWarning, match="gps: .*no such port"):
         assert [each async for each in ms.stream(rig, seconds=1.5)] == []
+
+
+def test_shots_give_the_commands_dig_list(magstack, tmp_path):
+    shots = tmp_path / "cued.csv"
+    magstack("tem", "model", "--layout", "cued", "--rig", "tem", "-o", shots)
+    magstack("tem", "invert", shots, "--rig", "tem", "-o", tmp_path / "command")
+    result = ms.invert(shots, rig="tem")
+    assert result.targets["dig"].to_list() == [1]
+    assert set(result.curves["target"]) == set(result.targets["target"])
+    folder = result.save(tmp_path / "python")
+    for name in ("targets.csv", "curves.csv"):
+        assert (folder / name).read_bytes() == (tmp_path / "command" / name).read_bytes()
+    assert "data:image/png" in result._repr_html_()
+    with pytest.raises(ms.InputError, match="give 1, 2 or 3"):
+        ms.invert(shots, rig="tem", objects=4)

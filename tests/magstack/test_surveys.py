@@ -50,7 +50,7 @@ def test_block1_is_what_the_command_gives_and_leaves_no_file(
             result.grid.where(result.surveyed), raster.read(1)[::-1], rtol=1e-6
         )
         corner = raster.xy(0, 0)
-    assert corner == pytest.approx((result.grid.easting[0], result.grid.northing[-1]))
+    assert corner == pytest.approx((result.grid.easting.data[0], result.grid.northing.data[-1]))
 
     assert not result.surveyed.all()
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
