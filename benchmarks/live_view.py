@@ -30,18 +30,22 @@ def _cpu_s(usage: psutil.Process) -> float:
 
 
 @contextlib.contextmanager
-def _recorder(command: list[str], rig: Path, *options: str) -> Iterator[subprocess.Popen[str]]:
-    environment = os.environ.copy()
+def _recorder(
+    command: list[str], rig: Path, *options: str, stderr: int | None = None
+) -> Iterator[subprocess.Popen[str]]:
+    # Both start from compiled modules, as an installed package does.
+    environment = os.environ | {"PYTHONPYCACHEPREFIX": str(rig.with_suffix(".cache"))}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     if command is not COMMAND:
         environment.pop("PYTHONPATH", None)
     words = [*command, "record", rig, "-o", rig.with_suffix(".mcap"), *options]
-    with process(*words, env=environment) as recorder:
+    with process(*words, env=environment, stderr=stderr) as recorder:
         yield recorder
 
 
 def _start_s(command: list[str], rig: Path) -> float:
     """The CPU time until the file is open."""
-    with _recorder(command, rig) as recorder:
+    with _recorder(command, rig, stderr=subprocess.DEVNULL) as recorder:
         recorder.stdout.readline()
         return _cpu_s(psutil.Process(recorder.pid))
 

@@ -42,7 +42,7 @@ class NtripClient:
 
     def locate(self, fixes: Block) -> None:
         """Takes the receiver's position, which a virtual or nearest station needs."""
-        if self._send_position:
+        if self._send_position and "latitude" in fixes:
             rows = np.flatnonzero(fixes.usable & np.isfinite(fixes["latitude"]))
             self._fix = fixes.select(rows[-1:]) if len(rows) else self._fix
 

@@ -13,8 +13,28 @@ from typing import Any, TypeVar, TypeVarTuple
 _T = TypeVar("_T")
 _Arguments = TypeVarTuple("_Arguments")
 
+BEAT_S = 0.25
+"""How often live bytes are decoded."""
+SLOW_BEAT_S = 2 * BEAT_S
+"""How often they are written to disk."""
+AFTER_BEAT_S = 0.002
+"""The delay of a job that wants what the beat has brought."""
+_EARLY = 0.1  # of a period: Windows' timers may fire 16 ms before their time
+
 # Before Python 3.13, `monotonic` on Windows ticks only every 15.6 ms.
 _monotonic_ns = time.perf_counter_ns if sys.platform == "win32" else time.monotonic_ns
+
+
+def next_beat(period_s: float = BEAT_S) -> float:
+    """The running loop's time at the next multiple of `period_s`.
+
+    Jobs that wake together cost far less than apart, as each finds the processor's caches warm.
+    """
+    return (math.floor(asyncio.get_running_loop().time() / period_s + _EARLY) + 1) * period_s
+
+
+async def after_beat(period_s: float = BEAT_S) -> None:
+    await asyncio.sleep(next_beat(period_s) + AFTER_BEAT_S - asyncio.get_running_loop().time())
 
 
 class Clock:

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 from hal._block import Block
 from hal._chunk import Chunk
-from hal._clock import Clock
+from hal._clock import BEAT_S, SLOW_BEAT_S, Clock, next_beat
 from hal._decoder import Decoder
 from hal._errors import DeviceError, DeviceTimeout, InputError, MagstackError
 from hal._queue import DroppingQueue
@@ -22,7 +22,7 @@ from hal._serial import make_transport
 from hal._settings import Settings, validate
 from hal._transport import Transport
 
-_BATCH_S = 0.2
+_MANY_READINGS = 8
 _QUEUED_BLOCKS = 4096
 _Method = TypeVar("_Method", bound=Callable[..., Awaitable[object]])
 
@@ -70,6 +70,10 @@ class Tap:
 
     def decoded(self, block: Block) -> None: ...
 
+    def _is_patient(self) -> bool:
+        """True while nobody minds if a fast magnetometer's readings come half as often."""
+        return False
+
 
 class Driver(ABC):
     """An instrument on a transport. Every wait has a time-out.
@@ -104,8 +108,9 @@ class Driver(ABC):
         self._blocks.close()
         self._tasks: list[asyncio.Task[None]] = []
         self._failure: DeviceError | None = None
-        self._opened_before = False
-        self._reply_due = asyncio.Event()
+        self._opened_before = self._is_fast_magnetometer = False
+        self._read_due = asyncio.Event()
+        self._is_urgent = False
         self._decoded = asyncio.Event()
         self._one_request = asyncio.Lock()
 
@@ -150,10 +155,10 @@ class Driver(ABC):
             for task in tasks[1:]:
                 task.cancel()
             await self.transport.close()
-            self._reply_due.set()
+            self._hurry()
             # The reader ends by itself, once it has passed on the bytes that had arrived.
             await asyncio.gather(*tasks, return_exceptions=True)
-            self._reply_due.clear()
+            self._is_urgent = False
 
     async def __aenter__(self) -> Self:
         await self.open()
@@ -234,7 +239,7 @@ class Driver(ABC):
         """
         async with self._one_request:
             self.decoder.replies.clear()
-            self._reply_due.set()
+            self._hurry()
             try:
                 for _ in range(attempts):
                     if data:
@@ -243,7 +248,7 @@ class Driver(ABC):
                         async with asyncio.timeout(timeout):
                             return await self._reply(accept)
             finally:
-                self._reply_due.clear()
+                self._is_urgent = False
         raise DeviceTimeout(f"{self.device.name}: no reply to {what} in {timeout * attempts:g} s")
 
     async def _reply(self, accept: Callable[[Any], bool]) -> object:
@@ -270,9 +275,7 @@ class Driver(ABC):
                 self.tap.received(chunk)
                 self._decode(chunk)
                 # The transport has stamped the bytes, so waiting for more costs no accuracy.
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(_BATCH_S if self.transport.live else 0):
-                        await self._reply_due.wait()
+                await self._gather_bytes()
         except EOFError:
             pass
         except DeviceError as error:
@@ -280,6 +283,23 @@ class Driver(ABC):
         finally:
             self._decode(None)
             self._blocks.close()
+
+    def _hurry(self) -> None:
+        self._is_urgent = True
+        self._read_due.set()
+
+    async def _gather_bytes(self) -> None:
+        """Waits, as a batch costs about the same whatever its size, unless a reply is due."""
+        if self._is_urgent or not self.transport.live:
+            return await asyncio.sleep(0)
+        can_wait = self._is_fast_magnetometer and self.device.timeout_s > 2 * SLOW_BEAT_S
+        due = next_beat(SLOW_BEAT_S if can_wait and self.tap._is_patient() else BEAT_S)
+        self._read_due.clear()
+        timer = asyncio.get_running_loop().call_at(due, self._read_due.set)
+        try:
+            await self._read_due.wait()
+        finally:
+            timer.cancel()
 
     def _decode(self, chunk: Chunk | None) -> None:
         try:
@@ -290,6 +310,9 @@ class Driver(ABC):
             self.decoder.host_utc_ns = failed.host_utc_ns
             self.decoder.stats.note(f"the decoder failed and was restarted: {error!r}")
             blocks = []
+        readings = sum(len(block) for block in blocks if block.kind in ("vector", "scalar"))
+        steers = any(block.kind in ("fix", "heading", "attitude") for block in blocks)
+        self._is_fast_magnetometer = readings >= _MANY_READINGS and not steers
         for block in blocks:
             self._pass_on(block)
         self._decoded.set()

@@ -52,12 +52,16 @@ class _FreezeWatch:
         self.repeats = np.zeros(len(self.last), np.int64)
 
     def see(self, values: NDArray[np.float64], now_ns: int) -> None:
-        changed = (values != self.last).any(axis=(0, 2))
+        # The last row nearly always settles it.
+        if not (changed := (values[-1] != self.last).any(axis=1)).all():
+            changed = (values != self.last).any(axis=(0, 2))
         self.last = values[-1]
         self.since_ns[changed] = now_ns
         self.repeats = np.where(changed, 0, self.repeats + len(values))
 
     def frozen(self, before_ns: int) -> list[int]:
+        if min(self.since_ns.tolist()) >= before_ns:
+            return []
         stuck = (self.since_ns < before_ns) & (self.repeats >= _FROZEN_SAMPLES)
         return [int(sensor) + 1 for sensor in np.flatnonzero(stuck)]
 

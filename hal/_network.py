@@ -50,6 +50,9 @@ class TcpTransport(_SocketTransport):
             if hasattr(socket, option):
                 self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
 
+    def _handle(self) -> int:
+        return self._socket.fileno()
+
     def _receive(self) -> bytes:
         try:
             count = self._socket.recv_into(self._buffer)
@@ -58,7 +61,7 @@ class TcpTransport(_SocketTransport):
                 raise
             return b""
         if not count:
-            raise ConnectionError("the other end closed it")
+            raise ConnectionError(self._end_of_stream)
         return bytes(self._buffer[:count])
 
     def _send(self, data: bytes) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -29,6 +30,11 @@ _Triple = tuple[float, float, float]
 _Section = TypeVar("_Section", bound=Settings)
 
 
+@lru_cache(maxsize=1024)
+def _rotation(attitude: _Triple) -> NDArray[np.float64]:
+    return rotation_matrix(quaternion_from_euler(attitude))
+
+
 class Sensor(Settings):
     """One sensor of a device, in the device's forward, right, down frame."""
 
@@ -49,7 +55,7 @@ class Sensor(Settings):
     def rotation(self) -> NDArray[np.float64]:
         """The matrix that takes a vector from the sensor's axes to the device's."""
         if self.zyz is None:
-            return rotation_matrix(quaternion_from_euler(self.attitude or (0, 0, 0)))
+            return _rotation(tuple(self.attitude or (0, 0, 0))).copy()
         delta, epsilon, zeta = self.zyz
         # These angles turn the axes, not the vector, hence the signs.
         turns = [(0, 0, -zeta), (0, -epsilon, 0), (0, 0, -delta)]
@@ -105,7 +111,7 @@ class Device(Settings):
     @property
     def rotation(self) -> NDArray[np.float64]:
         """The matrix that takes a vector from the device's axes to the platform's."""
-        return rotation_matrix(quaternion_from_euler(self.attitude))
+        return _rotation(tuple(self.attitude)).copy()
 
     def sensor_positions(self) -> NDArray[np.float64]:
         """(sensors, 3) metres, in the platform's frame."""

@@ -1,9 +1,6 @@
 """Serial ports and pyserial's URLs."""
 
 import errno
-import os
-import select
-import sys
 
 import serial
 
@@ -16,11 +13,11 @@ from hal._threaded import CALL_TIMEOUT_S, POLL_S, ThreadedTransport
 from hal._transport import Transport
 
 _WINDOWS_BUFFER = 1 << 20
-_TERMINAL_BUFFER = 4096
 
 
 class _SerialTransport(ThreadedTransport):
     _serial: serial.Serial
+    _end_of_stream = "the device has gone, or another program reads the port"
 
     def __init__(self, port: str, device: Device, baud: int, clock: Clock) -> None:
         super().__init__(port, clock)
@@ -55,9 +52,10 @@ class _SerialTransport(ThreadedTransport):
             port.set_buffer_size(rx_size=_WINDOWS_BUFFER)
         self._serial = port
 
+    def _handle(self) -> int | None:
+        return self._serial.fileno() if type(self._serial) is serial.Serial else None
+
     def _receive(self) -> bytes:
-        if sys.platform == "linux" and type(self._serial) is serial.Serial:
-            return _read_ready(self._serial.fileno())
         first = self._serial.read(1)
         try:
             return first + self._serial.read(self._serial.in_waiting) if first else b""
@@ -69,19 +67,6 @@ class _SerialTransport(ThreadedTransport):
 
     def _disconnect(self) -> None:
         self._serial.close()
-
-
-def _read_ready(handle: int) -> bytes:
-    """Two system calls for each packet, where pyserial's portable way takes five."""
-    if not select.select([handle], [], [], POLL_S)[0]:
-        return b""
-    try:
-        data = os.read(handle, _TERMINAL_BUFFER)
-    except BlockingIOError:
-        return b""
-    if not data:
-        raise ConnectionError("the device has gone, or another program reads the port")
-    return data
 
 
 def _explain(error: serial.SerialException) -> str:

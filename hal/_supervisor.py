@@ -9,13 +9,13 @@ from collections.abc import Callable
 
 from hal._block import Block
 from hal._chunk import Chunk
+from hal._clock import SLOW_BEAT_S, after_beat
 from hal._driver import Driver, Identity, Tap
 from hal._errors import DeviceError
 from hal._health import Health, Monitor
 
 _FIRST_RETRY_S = 0.1
 _LONGEST_RETRY_S = 2.0
-_CHECK_S = 0.5
 _SET_UP_RETRY_S = 10.0
 # Reopening cures a hung adapter but discards what a stalled one still holds, so it comes late.
 _REOPEN_AFTER_TIMEOUTS = 12
@@ -54,6 +54,9 @@ class Supervisor(Tap):
     def decoded(self, block: Block) -> None:
         self._monitor.decoded(block)
         self._tap.decoded(block)
+
+    def _is_patient(self) -> bool:
+        return self._tap._is_patient()
 
     async def run(self) -> None:
         """Returns only when a replay has ended."""
@@ -108,7 +111,7 @@ class Supervisor(Tap):
     async def _watch(self) -> None:
         patience_s = _REOPEN_AFTER_TIMEOUTS * self.driver.device.timeout_s
         while self._monitor.silent_s < patience_s or not self.driver.transport.live:
-            await asyncio.sleep(_CHECK_S)
+            await after_beat(SLOW_BEAT_S)
             self._check()
         raise DeviceError(f"no bytes for {patience_s:g} s, so the port is being opened again")
 

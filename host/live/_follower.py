@@ -7,13 +7,13 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
 
 from hal import Block, MagstackError
+from hal._clock import after_beat
 from host._tasks import running
 from host.live._batches import Blocks, batched
 from host.live._navigator import Navigator
 from host.live._status import Json
 from host.recording import Mark, Session
 
-_TICK_S = 0.2
 _PATIENCE_NS = 3 * 10**9
 _STUCK_S = 3.0
 _QUEUED_BLOCKS = 4096
@@ -62,11 +62,11 @@ class Follower:
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        queue = self._session.subscribe(Block, Mark, size=_QUEUED_BLOCKS)
+        queue = self._session.subscribe(Block, Mark, size=_QUEUED_BLOCKS, patient=True)
 
         async def follow() -> None:
             while True:
-                await asyncio.sleep(_TICK_S)
+                await after_beat()
                 now_ns = self._session.clock.now_ns()
                 await asyncio.to_thread(self._tick, queue.drain(), now_ns)
                 while self._notes:

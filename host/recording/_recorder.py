@@ -13,12 +13,12 @@ from typing import Any, BinaryIO
 from pydantic import Field
 
 from hal import Chunk, Clock, InputError, MagstackError, Rig, Settings
+from hal._clock import AFTER_BEAT_S, SLOW_BEAT_S, next_beat
 from host.recording._file import Message, RecordingFile, create_new, json_message
 from host.recording._format import Channel, Stream, device_channel, pack_reads
 from host.recording._header import make_header
 
 _MB = 10**6
-_FLUSH_S = 0.4
 _SIMULATED_FLUSH_S = 5.0
 _MAX_BUFFERED = 64 << 20
 _MAX_NOTES = 10_000
@@ -109,13 +109,14 @@ class Recorder:
     async def run(self) -> None:
         """Writes until `stop`, or until the disk fails or fills; `failure` then says why."""
         loop = asyncio.get_running_loop()
-        interval_s, due = _FLUSH_S if self._durable else _SIMULATED_FLUSH_S, loop.time()
+        interval_s = SLOW_BEAT_S if self._durable else _SIMULATED_FLUSH_S
+        due = next_beat(interval_s)
         try:
             while not self._stop.is_set():
-                due = max(due + interval_s, loop.time())
                 with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout_at(due):
+                    async with asyncio.timeout_at(due + AFTER_BEAT_S):
                         await self._stop.wait()
+                due = next_beat(interval_s)  # before the write, so a slow one delays no other
                 await self._flush()
                 self._check_space()
             await self._flush()

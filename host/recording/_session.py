@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -62,6 +62,9 @@ class _DeviceTap(Tap):
     def decoded(self, block: Block) -> None:
         self._session._publish_samples(self._name, block)
 
+    def _is_patient(self) -> bool:
+        return not self._session._wanted(Block, Chunk, but=self._session._patient)
+
     def report(self, kind: str, text: str) -> None:
         self._session.report(kind, text, self._name)
 
@@ -98,6 +101,7 @@ class Session:
         self._path = path
         self._timeline = Timeline(self.rig.devices, self._host_offset_ns(), live=True)
         self._listeners: list[tuple[tuple[type, ...], DroppingQueue[Update]]] = []
+        self._patient: list[DroppingQueue[Update]] = []
         self._devices: list[asyncio.Task[None]] = []
         self._recorder: Recorder | None = None
         self._writing: asyncio.Task[None] | None = None
@@ -188,15 +192,19 @@ class Session:
         self.report("command", words, device)
         return result
 
-    def subscribe(self, *types: type, size: int = 1024) -> DroppingQueue[Update]:
+    def subscribe(
+        self, *types: type, size: int = 1024, patient: bool = False
+    ) -> DroppingQueue[Update]:
         """A queue of (device, item), until it or the session is closed. It never holds up a device.
 
         `types` are any of `Block` (with live times), `Chunk` (raw bytes), `Event` and `Mark`;
-        the default is all but `Chunk`.
+        the default is all but `Chunk`. Data come four times a second. If every subscriber is
+        `patient`, a fast magnetometer's come twice, which costs half as much.
         """
         queue: DroppingQueue[Update] = DroppingQueue(size)
         self._listeners = [each for each in self._listeners if not each[1].closed]
         self._listeners.append((types or (Block, Event, Mark), queue))
+        self._patient = [each for each in self._patient if not each.closed] + [queue] * patient
         return queue
 
     def health(self) -> dict[str, Health]:
@@ -233,8 +241,9 @@ class Session:
             now_ns = int(self._timeline.utc_ns(self.clock.now_ns())[0])
             self._publish(device, replace(note, time_ns=now_ns))
 
-    def _wanted(self, kind: type) -> bool:
-        return any(kind in types and not queue.closed for types, queue in self._listeners)
+    def _wanted(self, *kinds: type, but: Container[DroppingQueue[Update]] = ()) -> bool:
+        open_types = (t for t, queue in self._listeners if not queue.closed and queue not in but)
+        return any(kind in types for types in open_types for kind in kinds)
 
     def _publish(self, device: str, item: Block | Chunk | Event | Mark) -> None:
         for types, queue in self._listeners:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Self
 import aiomqtt
 
 from hal import MagstackError
+from hal._clock import SLOW_BEAT_S, after_beat
 from hal._mqtt import on_own_loop
 from hal._relayed import Relayed
 from host._tasks import running
@@ -67,7 +68,8 @@ class Publisher:
 
     async def __aenter__(self) -> Self:
         session = self._session
-        self._queue = session.subscribe(Event, Mark, *self._messages.types, size=_QUEUED_ITEMS)
+        types, patient = self._messages.types, self._settings.interval_s >= SLOW_BEAT_S
+        self._queue = session.subscribe(Event, Mark, *types, size=_QUEUED_ITEMS, patient=patient)
         self._outbox.set_state(self._messages.meta())
         async with contextlib.AsyncExitStack() as stack:
             stack.callback(self._queue.close)
@@ -93,7 +95,7 @@ class Publisher:
 
     async def _keep_collecting(self) -> None:
         while True:
-            await asyncio.sleep(self._settings.interval_s)
+            await after_beat(self._settings.interval_s)
             self._collect()
 
     def _collect(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ class ClockFit:
     def place(self, offsets: Ints, ticks: Ints, arrival_ns: Ints) -> tuple[Ints, Array]:
         """The stretch and the unwrapped device time of any rows that carry this counter."""
         bins = self.track.bins
-        index = np.maximum(bins["offset"].searchsorted(offsets, "right") - 1, 0)
+        index = bins["offset"][1:].searchsorted(offsets, "right")
         stretch, device_s = self._place_in(index, ticks)
         if self.stretches > 1:
             # A row of another kind may be the first after a restart, or share a frame with it.
@@ -109,8 +110,7 @@ class ClockFit:
 
     def to_ticks(self, host_s: Array) -> tuple[Ints, Array]:
         """What a counter that never wraps read at those host times, and the error in seconds."""
-        began_s = self._firsts["start_s"] + [e.lags[0] for e in self._envelopes] - self._latency_s
-        stretch = np.maximum(np.maximum.accumulate(began_s).searchsorted(host_s, "right") - 1, 0)
+        stretch = self._began_s[1:].searchsorted(host_s, "right")
         ticks, error = np.empty(len(host_s), np.int64), np.empty(len(host_s))
         for index, rows in groups(stretch):
             envelope, first = self._envelopes[index], self._firsts[index]
@@ -127,8 +127,13 @@ class ClockFit:
         errors = np.concatenate([envelope.errors for envelope in self._envelopes])
         return float(np.median(errors)) + self._floor_s
 
+    @cached_property
+    def _began_s(self) -> Array:
+        lags = [envelope.lags[0] for envelope in self._envelopes]
+        return np.maximum.accumulate(self._firsts["start_s"] + lags - self._latency_s)
+
     def _stretch_at(self, offsets: Ints) -> Ints:
-        return np.maximum(self._firsts["offset"].searchsorted(offsets, "right") - 1, 0)
+        return self._firsts["offset"][1:].searchsorted(offsets, "right")
 
     def _place_in(self, index: Ints, ticks: Ints) -> tuple[Ints, Array]:
         bins = self.track.bins
@@ -138,7 +143,7 @@ class ClockFit:
 
 def groups(labels: Ints) -> Iterator[tuple[int, slice | NDArray[np.bool_]]]:
     """Each label, with the rows that carry it."""
-    if len(labels) and labels.min() == labels.max():
+    if len(labels) and not np.count_nonzero(labels != labels[0]):
         yield int(labels[0]), slice(None)
     else:
         yield from ((label, labels == label) for label in np.unique(labels).tolist())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,13 +40,17 @@ class Envelope:
         return lag + self.drift * self._beyond(device_s)
 
     def error(self, device_s: Array) -> Array:
-        span = self.knots[-1] - self.knots[0]
-        doubt = min(_WORST_CRYSTAL, 2 * self.errors.max() / span + 2e-6) if span else _WORST_CRYSTAL
         error: Array = np.interp(device_s, self.knots, self.errors)
-        return error + doubt * np.abs(self._beyond(device_s))
+        return error + self._doubt * np.abs(self._beyond(device_s))
+
+    @cached_property
+    def _doubt(self) -> float:
+        """Of the drift."""
+        span = float(self.knots[-1] - self.knots[0])
+        return min(_WORST_CRYSTAL, 2 * self.errors.max() / span + 2e-6) if span else _WORST_CRYSTAL
 
     def _beyond(self, device_s: Array) -> Array:
-        beyond: Array = device_s - np.clip(device_s, self.knots[0], self.knots[-1])
+        beyond: Array = device_s - np.minimum(np.maximum(device_s, self.knots[0]), self.knots[-1])
         return beyond
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hal import NO_TIME, Block, Device
 from host.timing._clock_fit import ClockFit, groups
@@ -35,6 +35,12 @@ class ClockSummary:
     """The usual bound on its times against the computer's clock."""
     breaks: int = 0
     """Restarts and jumps of its counter."""
+
+
+def _which(chosen: NDArray[np.bool_]) -> slice | NDArray[np.bool_] | None:
+    """An index for these rows that copies nothing if they are all; None if there are none."""
+    count = np.count_nonzero(chosen)
+    return None if not count else slice(None) if count == len(chosen) else chosen
 
 
 class Timeline:
@@ -73,20 +79,20 @@ class Timeline:
         """The block with `time_ns` and `time_error_s`."""
         clock = self._clocks[device]
         time_ns, error = np.full(len(block), NO_TIME), np.full(len(block), np.nan)
-        stated = block.utc_ns != NO_TIME
-        if stated.any() and (doubt := self._doubt_of_stated_utc(device)) is not None:
+        stated = _which(block.utc_ns != NO_TIME)
+        if stated is not None and (doubt := self._doubt_of_stated_utc(device)) is not None:
             time_ns[stated], error[stated] = block.utc_ns[stated], doubt
         for timebase, ticks in ((block.timebase, block.ticks), (STATED_UTC, block.utc_ns)):
-            rows = (time_ns == NO_TIME) & (ticks != NO_TIME)
-            if rows.any() and (fit := clock.fit(timebase)):
+            rows = _which((time_ns == NO_TIME) & (ticks != NO_TIME))
+            if rows is not None and (fit := clock.fit(timebase)):
                 time_ns[rows], error[rows] = self._by_counter(
                     clock, fit, block.offsets[rows], ticks[rows], block.arrival_ns[rows]
                 )
-        if (rows := time_ns == NO_TIME).any():
+        if (rows := _which(time_ns == NO_TIME)) is not None:
             host_s, arrival_error = clock.by_arrival(block.arrival_ns[rows])
             time_ns[rows], tie_error = self._to_utc(host_s)
             error[rows] = arrival_error + tie_error
-        if (rows := undated(block)).any():
+        if (rows := _which(undated(block))) is not None:
             time_ns[rows] = nearest_date(block["time_of_day"][rows], time_ns[rows])
             error[rows] = 0.0
         return block.replace(time_ns=time_ns, time_error_s=error)
@@ -130,7 +136,7 @@ class Timeline:
         time_ns, tie_error = self._to_utc(host_s)
         error += tie_error
         pulses = self._pulses(clock, fit)
-        for index, rows in groups(stretch):
+        for index, rows in groups(stretch) if pulses else ():
             if index in pulses:
                 (at_s, shifts_ns), times = pulses[index], device_s[rows]
                 time_ns[rows] += np.rint(np.interp(times, at_s, shifts_ns)).astype(np.int64)

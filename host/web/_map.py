@@ -71,7 +71,7 @@ class Map:
                 if math.dist((north, east), last) > _TRACK_STEP:
                     self._track.append((count + 1, north, east, self._joined))
                     self._joined = True
-            if self._crs is None:
+            if not self._edition:
                 self._lay_out()
         else:
             self._joined = False
@@ -81,9 +81,10 @@ class Map:
     def _lay_out(self) -> None:
         """The first fix has chosen the map's projection."""
         placement, layout = self._navigator.placement, self._layout
-        assert placement and placement.crs and placement.site
-        crs = self._crs = placement.crs
         try:
+            if not (placement and placement.crs and placement.site):
+                return  # a plan or a backdrop in degrees has no place on a local grid
+            crs = self._crs = placement.crs
             if layout.start:
                 north, east = Shape("", np.array([layout.start])).on(crs).points[0]
                 heading = layout.heading - placement.site.convergence
@@ -103,9 +104,10 @@ class Map:
             raise InputError(
                 "a plan starts from a position and a heading; get a fix, and move a metre"
             )
-        assert placement and placement.crs and placement.site
         self._plan = Plan.parallel(position.north, position.east, position.heading, layout)
         self._layout, self._edition = layout, self._edition + 1
+        if not (placement and placement.crs and placement.site):
+            return "on a local grid a plan lasts for this run only"
         start = Shape("", np.array([[position.north, position.east]])).on(
             "EPSG:4326", placement.crs
         )

@@ -8,7 +8,7 @@ import numpy as np
 from hal import Block, Device, InputError, Rig, euler_from_quaternion, rotation_matrix
 from host._arrays import Floats, Times
 from host._magnetometers.channels import Channel, find_channels
-from host._magnetometers.platform import PlatformCalibration
+from host._magnetometers.platform import PlatformCalibration, dynamics_of
 from host._magnetometers.streams import Samples, Stream, calibrated
 from host._positioning.navigation import Navigation
 from host.calibration import Calibration, Corrector
@@ -106,10 +106,10 @@ class Painter:
         return self._fields[device.name].add(block.time_ns, fields, now_ns)
 
     def _corrected(self, name: str, block: Block) -> Block:
-        if not isinstance(self._calibration, Calibration) or block.kind != "vector":
+        if self._calibration is None or block.kind != "vector":
             return block
         if name not in self._correctors:
-            self._correctors[name] = Corrector(self._calibration.device(name).dynamics)
+            self._correctors[name] = Corrector(dynamics_of(self._calibration, name))
         return self._correctors[name](block)
 
     def _paint(self, time_ns: Times, navigation: Navigation) -> None:
