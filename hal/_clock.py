@@ -13,7 +13,7 @@ from typing import Any, TypeVar, TypeVarTuple
 _T = TypeVar("_T")
 _Arguments = TypeVarTuple("_Arguments")
 
-BEAT_S = 0.25
+BEAT_S = 0.24
 """How often live bytes are decoded."""
 SLOW_BEAT_S = 2 * BEAT_S
 """How often they are written to disk."""

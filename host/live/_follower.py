@@ -57,6 +57,11 @@ class Follower:
         return self._targets.found if self._targets else []
 
     @property
+    def station(self) -> Json | None:
+        """The answer at the present TEM station."""
+        return self._targets.station if self._targets else None
+
+    @property
     def keeping_up(self) -> bool:
         return time.monotonic() - self._ticked_s < _STUCK_S
 
@@ -78,11 +83,9 @@ class Follower:
                 yield
 
     def _tick(self, updates: Sequence[tuple[str, object]], now_ns: int) -> None:
-        marks = (item for _, item in updates if isinstance(item, Mark))
-        words = ((m.label.lower().split() if m.kind == "run" else [m.kind])[:1] for m in marks)
-        if self._targets and ["background"] in words:
-            self._targets.tracker.zero()
         fresh = batched(updates)
+        if marks := [item for _, item in updates if isinstance(item, Mark)]:
+            self._attempt("TEM tracking", lambda _: self._mark(marks), Tick(now_ns, fresh, []))
         self._attempt("navigation", self._navigate, Tick(now_ns, fresh, []))
         tick = Tick(now_ns, fresh, self._release(fresh, now_ns))
         for name, step in self.steps.items():
@@ -120,10 +123,16 @@ class Follower:
         self._waiting = waiting
         return placed
 
+    def _mark(self, marks: list[Mark]) -> None:
+        if self._targets:
+            for mark in marks:
+                self._targets.mark(mark)
+
     def _track(self, tick: Tick) -> None:
         assert self._targets
         for device, block in tick.placed:
             self._targets.feed(device, block)
+        self._targets.answer()
 
 
 _FOLLOWERS: dict[Session, Follower] = {}

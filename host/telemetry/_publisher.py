@@ -54,6 +54,7 @@ class Publisher:
         self._missed = self._unwritable = 0
         self._follower: Follower | None = None
         self._targets: list[Json] | None = None
+        self._station: Json | None = None
 
     def link(self) -> Json:
         """Whether it is `connected`, or its `problem`; messages `sent`, `queued` and `dropped`."""
@@ -128,6 +129,9 @@ class Publisher:
             self._targets, placement = self._follower.targets, self._follower.navigator.placement
             found = {"crs": placement and placement.crs, "targets": self._targets}
             self._outbox.set_state(self._messages.json("targets", found, retain=True))
+        if self._follower and (station := self._follower.station) and station != self._station:
+            self._station = station
+            self._outbox.set_state(self._messages.json("station", station))
 
     async def _keep_linked(self) -> None:
         call = asyncio.get_running_loop().call_soon_threadsafe

@@ -147,4 +147,5 @@ class Map:
             "calibrated": self._painter.calibrated,
             "problem": self._painter.problem,
             "targets": self._follower.targets,
+            "station": self._follower.station,
         }

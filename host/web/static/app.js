@@ -5,7 +5,7 @@ import { lockButtons, plan, showButtons } from "./buttons.js";
 import { drawSpectrum, drawTraces } from "./charts.js";
 import { $, write } from "./dom.js";
 import { SurveyMap } from "./map.js";
-import { banner, showAlarms, showDevices, showFacts, showGuide, showNotes } from "./status.js";
+import { banner, showAlarms, showDevices, showFacts, showGuide, showNotes, showStation } from "./status.js";
 
 const map = new SurveyMap($("#map"), (on) => $("#follow").setAttribute("aria-pressed", on));
 const signals = { device: null, lane: 0, lanes: 0 };
@@ -51,6 +51,7 @@ async function refresh() {
   lastNote = state.notes.at(-1)?.number ?? lastNote;
   showFacts(state);
   showAlarms(state);
+  showStation(state.map.station);
   showDevices(state, choose);
   showGuide(state.map.guide, map.layers.plan.length > 0);
   showNotes(state.notes);

@@ -73,6 +73,11 @@ export function showAlarms({ devices, recorder, map, warn_bytes: warnBytes }) {
   banner("#alarm", lines);
 }
 
+export function showStation(station) {
+  banner("#station", station ? [station.text] : []);
+  $("#station").className = `current ${{ "move on": "good", "measure again": "warn" }[station?.state] ?? ""}`;
+}
+
 export function showDevices({ devices }, choose) {
   const list = $("#devices");
   Object.entries(devices).forEach(([name, health], index) => {

@@ -15,6 +15,7 @@ from scipy.signal import welch
 from drivers import driver_names, load_rig
 from drivers.sim import Scene, Simulation, World, waypoints
 from hal import Block, InputError
+from hal._clock import BEAT_S
 from host._magnetometers.platform import PlatformCalibration, PlatformSensor
 from host.live._batches import batched
 from host.live._follower import Tick, following
@@ -129,7 +130,7 @@ def test_a_failing_step_is_reported_once_and_stops_nothing(tmp_path):
     async def script(session):
         async with following(session) as follower:
             follower.steps |= {"map": lambda tick: 1 / 0, "traces": ticks.append}
-            await asyncio.sleep(1.1)
+            await asyncio.sleep(5.5 * BEAT_S)
 
     record_simulation(rig_of(), None, tmp_path / "run.mcap", script)
     assert (tmp_path / "run.mcap").read_bytes().count(b"live map failed") == 1 and len(ticks) == 5
