@@ -55,7 +55,8 @@ class Input(Settings):
 
 class Manifest(Settings):
     """`direction` is the field's inclination and declination, and `separation` a gradiometer's, as
-    the fits used them. `inputs` is empty where the survey came from memory."""
+    the fits used them; `sensing` is all that the detector needs to repeat a fit. `inputs` is
+    empty where the survey came from memory."""
 
     format: Literal["magstack-result"] = "magstack-result"
     version: int = Field(_VERSION, ge=1)
@@ -65,6 +66,7 @@ class Manifest(Settings):
     unit: str = ""
     direction: tuple[float, float] | None = None
     separation: float | None = None
+    sensing: dict[str, Any] = Field(default_factory=dict)
     limit_depth: float | None = None
     inputs: tuple[Input, ...] = ()
     table_options: dict[str, Any] = Field(default_factory=dict)

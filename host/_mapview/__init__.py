@@ -11,6 +11,7 @@ from host._mapview._embedding import add_map as add_map, map_assets as map_asset
 from host._mapview._scene import (
     RESULT_LAYERS as RESULT_LAYERS,
     Layer as Layer,
+    joined as joined,
     layer_json as layer_json,
     raster_json as raster_json,
     result_layer as result_layer,

@@ -3,6 +3,7 @@
 import base64
 import math
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -34,12 +35,13 @@ class Layer:
     unit: str
     palette: Palette = "diverging"
     linked: bool = False
+    log: bool = False
 
 
 def result_layer(name: str, grid: Grid, unit: str) -> Layer:
     """The layer for a result's file NAME.tif."""
     label, palette = RESULT_LAYERS[name]
-    return Layer(label, grid, unit, palette, linked=name in _LINKED)
+    return Layer(label, grid, unit, palette, linked=name in _LINKED, log=name == "detection_limit")
 
 
 def _packed(array: np.ndarray) -> str:
@@ -89,9 +91,15 @@ def layer_json(layer: Layer, most_cells: int) -> dict[str, Any]:
         "unit": layer.unit,
         "palette": layer.palette,
         "linked": layer.linked,
+        "log": layer.log,
         "range": colour_range(shown.values, layer.palette),
         "raster": raster_json(shown),
     }
+
+
+def joined(tracks: Iterable[Points]) -> Points:
+    """With NaN between the tracks."""
+    return np.hstack([np.empty(0, complex), *(np.append(each, np.nan) for each in tracks)])
 
 
 def tracks_json(tracks: Points, most_points: int = 100_000) -> dict[str, Any] | None:

@@ -12,8 +12,8 @@ from host._positioning.coordinates import crs_name
 from host._report import NOT_CLEARANCE, Fixed, Report, data_url
 from host.review import _words as words
 from host.review._decisions import place_of
-from host.review._magnetic import reach_of_view
 from host.review._outlines import linear_features, mask_names
+from host.review._result import reach_of_view
 from host.review._review import Entry, Review
 from host.review._tables import reviewed_table
 

@@ -1,5 +1,6 @@
 """A magnetic target against its readings, and the fit of a source that was missed."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,31 +10,29 @@ from scipy.spatial import KDTree
 from core_c import Grid, IdwGridder
 from hal import InputError
 from host._arrays import Floats, Indices, Points
+from host._manifest import Manifest
 from host._mapview import Series, chart, raster_json
 from host._positioning.coordinates import unit_vector
-from host.location import Observations, fit_dipoles, target_table
+from host.location import PARAMETERS, Observations
 from host.review._decisions import Row, place_of
+from host.review._result import reach_of_view
 from host.review._review import Entry, Review
 
 _PANEL_CELLS = 160**2
 _MOST_READINGS = 6000
 _INFLUENCE = 3.0  # half-widths of a window, beyond which a source looks like background
+_FIT_REACH_M = 6.0
 _SPIKE = 2  # among the flags of readings.csv
 _CHART = (250, 190)
 
 
-def reach_of_view(row: Row, height: float = 0.5) -> float:
-    """Half the width of ground that holds a target's anomaly."""
-    return float(np.clip(2.2 * (max(row.get("down") or 0.0, 0.0) + height), 2.0, 100.0))
-
-
-def can_model(review: Review) -> bool:
-    return review.result.manifest.direction is not None
+def can_fit(review: Review) -> bool:
+    return bool(review.result.manifest.sensing)
 
 
 def _readings(review: Review, row: Row) -> tuple[pl.DataFrame | None, float]:
     """Those that show a target, and how far they reach."""
-    readings = review.result.readings if can_model(review) else None
+    readings = review.result.readings if review.result.manifest.direction else None
     least = 6 * (review.result.cell or 0.0)
     index = readings.nearest(row["north"], row["east"], max(least, 5.0)) if readings else None
     if not readings or index is None:
@@ -46,25 +45,28 @@ def _readings(review: Review, row: Row) -> tuple[pl.DataFrame | None, float]:
     return (near.gather_every(len(near) // _MOST_READINGS + 1) if len(near) > 3 else None), reach
 
 
-def _observations(review: Review, near: pl.DataFrame) -> Observations:
-    manifest = review.result.manifest
+def _sources(rows: Iterable[Row]) -> pl.DataFrame:
+    """Those that have a fit."""
+    values = [[row.get(name) for name in PARAMETERS] for row in rows]
+    return pl.DataFrame(values, dict.fromkeys(PARAMETERS, pl.Float64), orient="row").drop_nulls()
+
+
+def _modelled(manifest: Manifest, near: pl.DataFrame, sources: pl.DataFrame) -> Floats:
+    from host.survey import modelled
+
+    if manifest.sensing or sources.is_empty():
+        return modelled(near, sources, manifest.sensing)
+    # The first release fitted on level ground, and kept only the direction and the separation.
     assert manifest.direction
     lower = near.select("north", "east", -pl.col("height")).to_numpy()
-    values, direction = near["value"].to_numpy(), unit_vector(*manifest.direction)
-    if manifest.separation is None:
-        return Observations.total_field(lower, values, direction)
-    sensors = np.stack([lower, lower - [0, 0, manifest.separation]], axis=1)
-    combination = np.array([1, -1]) / manifest.separation
-    return Observations.total_field(sensors, values, direction, combination=combination)
-
-
-def _modelled(review: Review, near: pl.DataFrame, rows: list[Row]) -> Floats:
-    names = ("north", "east", "down", "m_north", "m_east", "m_down")
-    sources = np.array([[row.get(name) for name in names] for row in rows], float).reshape(-1, 6)
-    sources = sources[np.isfinite(sources).all(axis=1)]
-    if not len(sources):
-        return np.zeros(len(near))
-    return np.ravel(_observations(review, near).anomaly(sources[:, :3], sources[:, 3:]))
+    apart = manifest.separation
+    seen = Observations.total_field(
+        np.stack([lower, lower - [0, 0, apart]], axis=1) if apart else lower[:, None],
+        np.zeros(len(near)),
+        unit_vector(*manifest.direction),
+        combination=[1 / apart, -1 / apart] if apart else [1.0],
+    )
+    return np.ravel(seen.anomaly(*np.hsplit(sources.to_numpy(), 2)))
 
 
 def _offsets(near: pl.DataFrame, row: Row) -> Points:
@@ -91,7 +93,7 @@ def magnetic_detail(review: Review, entry: Entry) -> dict[str, Any]:
         panels = {"Data": layer.grid} if layer else {}
         return _panels(panels, reach) | {"charts": []}
     offsets, values = _offsets(near, row), near["value"].to_numpy()
-    model = _modelled(review, near, [row, *(each.row for each in others)])
+    model = _modelled(review.result.manifest, near, _sources([row, *(each.row for each in others)]))
     model += _plane(offsets, values - model)
     columns = {"Data": values, "Model": model, "Residual": values - model}
     panels = _gridded(near, columns, layer.grid) if layer else {}
@@ -162,23 +164,12 @@ def _profiles(near: pl.DataFrame, offsets: Points, model: Floats, unit: str) -> 
 
 def fitted_source(review: Review, north: float, east: float) -> Row:
     """The source near a place, fitted to what the listed ones leave."""
-    click = {"north": north, "east": east, "down": 0.4}
-    near, reach = _readings(review, click)
-    if near is None or len(near) < 12:
-        raise InputError("there are too few readings near that place for a fit")
-    others = [each.row for each in review.neighbours(click, _INFLUENCE * reach)]
-    left = near.with_columns(value=pl.col("value") - _modelled(review, near, others))
-    ground = max(0.0, 0.05 - float(left["height"].to_numpy().min()))
-    fit = fit_dipoles(
-        _observations(review, left),
-        background="plane",
-        ground=ground,
-        max_dipoles=1,
-        starts=[[north, east, ground + 0.3]],
-    )
-    if not fit.dipoles:
-        raise InputError("no source fits the readings there")
-    row: Row = target_table(fit.dipoles).fill_nan(None).row(0, named=True)
-    if abs(place_of(row) - place_of(click)) > reach / 2:
-        raise InputError("no source fits the readings there")
-    return row
+    from host.survey import fit_source
+
+    click, readings = {"north": north, "east": east}, review.result.readings
+    reach = max(_FIT_REACH_M, 24 * (review.result.cell or 0.0))
+    if not readings or (near := readings.around(north, east, reach)).is_empty():
+        raise InputError("there are too few readings near this place to fit a source")
+    others = _sources(each.row for each in review.neighbours(click, _INFLUENCE * reach))
+    fitted = fit_source(near, others, review.result.manifest.sensing, north, east)
+    return fitted.fill_nan(None).row(0, named=True)

@@ -18,7 +18,7 @@ def linear_features(review: Review) -> list[tuple[str, Points]]:
     vertices = review.result.table("lines.csv")
     return [
         (
-            f"{each['kind'][0]} {each['line'][0]}",
+            f"feature {each['line'][0]} ({each['kind'][0]})",
             each["north"].to_numpy() + 1j * each["east"].to_numpy(),
         )
         for each in ([] if vertices is None else vertices.partition_by("line"))

@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from hal import InputError, Settings
-from host._mapview import RESULT_LAYERS, layer_json, raster_json, tracks_json
+from host._mapview import RESULT_LAYERS, joined, layer_json, raster_json, tracks_json
 from host._positioning.coordinates import crs_name
 from host.review import _words as words
 from host.review._again import Processor
 from host.review._decisions import Origin, Verdict
 from host.review._exports import EXPORTS
-from host.review._magnetic import can_model, fitted_source, magnetic_detail
+from host.review._magnetic import can_fit, fitted_source, magnetic_detail
 from host.review._outlines import linear_features, masked_outlines
-from host.review._readings import Readings, joined
+from host.review._readings import Readings
 from host.review._result import Box
 from host.review._review import Entry, Review
 from host.review._tem import tem_detail
@@ -82,7 +82,7 @@ def state(review: Review, processor: Processor) -> Json:
         "columns": columns,
         "targets": [_listed(entry, keys) for entry in review.entries.values()],
         "features": tracks_json(joined(points for _, points in linear_features(review))),
-        "fits": can_model(review),
+        "fits": can_fit(review),
         "obstacle": processor.obstacle(),
         "applied": review.applied_mask(),
         "exports": [
@@ -163,7 +163,7 @@ def obey(review: Review, processor: Processor, order: Order) -> Json:
         north, east = order.place
         mark = {"north": north, "east": east, "down": None}
         name = review.add(
-            fitted_source(review, north, east) if order.fit and can_model(review) else mark
+            fitted_source(review, north, east) if order.fit and can_fit(review) else mark
         )
     elif order.action == "mask":
         processor.propose(order.mask)

@@ -133,8 +133,3 @@ class Readings:
         for line, start, stop in zip(lines, self._starts, stops, strict=True):
             rows = np.append(np.arange(start, stop - 1, step), stop - 1)
             yield line, north[rows] + 1j * east[rows]
-
-
-def joined(tracks: Iterable[Points]) -> Points:
-    """With NaN between the tracks, as the map takes them."""
-    return np.hstack([np.empty(0, complex), *(np.append(each, np.nan) for each in tracks)])

@@ -27,6 +27,11 @@ _MOST_TARGETS = 200_000
 _TEXTS = ("target", "label", "notes", "class", "best_match", "unresolved", "source")
 
 
+def reach_of_view(row: dict[str, Any], height: float = 0.5) -> float:
+    """Half the width of ground that holds a target's anomaly."""
+    return float(np.clip(2.2 * (max(row.get("down") or 0.0, 0.0) + height), 2.0, 100.0))
+
+
 def revision_of(folder: Path) -> str:
     """Changes whenever the folder is processed again."""
     try:

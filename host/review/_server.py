@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import importlib
 import math
 import threading
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -172,7 +173,7 @@ class _Routes:
 
 
 def _read_ahead(review: Review) -> None:
-    """While the browser starts. A fault is told when the page asks for the readings."""
+    """A fault is told when the page asks for the readings."""
     with contextlib.suppress(MagstackError, OSError):
         _ = review.result.readings
 
@@ -193,11 +194,13 @@ async def review_page(
     # Cookies know no ports, so the live view's on the same computer needs another name.
     access = Access(address, cookie="magstack_review_token")
     routes = _Routes(review, Processor(review, sources))
+    threading.Thread(target=_read_ahead, args=[review], daemon=True).start()
+    if review.result.manifest.direction:
+        importlib.import_module("host.survey")  # or the first target would wait for it
     try:
         async with serving(
             access, routes.table(), _STATIC, more=map_assets(), most_bytes=_MOST_BYTES
         ) as url:
-            threading.Thread(target=_read_ahead, args=[review], daemon=True).start()
             yield url
     finally:
         routes.stop()

@@ -49,14 +49,13 @@ class ColourBar {
     const pen = this.canvas.getContext("2d"), most = Math.max(...this.counts, 1);
     pen.clearRect(0, 0, width, height);
     this.counts.forEach((count, x) => {
-      const fraction = (raster.value(((x + 0.5) * LEVELS) / width) - look.low) / (look.high - look.low);
-      pen.fillStyle = `rgb(${colourAt(look.palette, fraction)})`;
+      pen.fillStyle = `rgb(${colourAt(look, raster.value(((x + 0.5) * LEVELS) / width))})`;
       pen.fillRect(x, height - 12, 1, 12);
       pen.fillStyle = "#8c959f";
       pen.fillRect(x, height - 12, 1, -(height - 12) * Math.sqrt(count / most));
     });
     [look.low, look.high].forEach((value, end) => {
-      this.boxes[end].value = rounded(value, look.high - look.low);
+      this.boxes[end].value = rounded(value, look.log ? value : look.high - look.low);
       const fraction = Math.min(Math.max(raster.code(value) / LEVELS, 0), 1);
       this.handles[end].style.left = `${100 * fraction}%`;
     });

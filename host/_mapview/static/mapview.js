@@ -166,7 +166,7 @@ class MapView {
     const [anchor, shift] = this.#anchor(this.layer);
     const [low, high] = this.#looks.get(anchor.label) ?? anchor.range;
     const palette = this.grey.checked ? "grey" : this.layer.palette;
-    return { palette, low: low + shift, high: high + shift };
+    return { palette, low: low + shift, high: high + shift, log: this.layer.log };
   }
 
   #setRange(low, high) {

@@ -16,7 +16,9 @@ async function unpacked(text, Type) {
   return new Type(bytes.buffer);
 }
 
-function colourAt(palette, fraction) {
+function colourAt({ palette, low, high, log }, value) {
+  const fraction = log && low > 0
+    ? Math.log(Math.max(value, low) / low) / Math.log(high / low) : (value - low) / (high - low);
   const stops = PALETTES[palette];
   const place = Math.min(Math.max(fraction, 0), 1) * (stops.length - 1);
   const k = Math.min(Math.floor(place), stops.length - 2);
@@ -63,12 +65,12 @@ class Raster {
   #key;
   #colours;
 
-  #coloured({ palette, low, high }) {
-    const key = `${palette} ${low} ${high}`;
+  #coloured(look) {
+    const key = JSON.stringify(look);
     if (key !== this.#key) {
       const bytes = new Uint8Array(4 * LEVELS).fill(255);
       for (let code = 1; code < LEVELS; code++) {
-        bytes.set(colourAt(palette, (this.value(code) - low) / (high - low)), 4 * code);
+        bytes.set(colourAt(look, this.value(code)), 4 * code);
       }
       [this.#key, this.#colours] = [key, new Uint32Array(bytes.buffer)];
     }

@@ -46,7 +46,7 @@ function save(target, change = {}) {
 }
 
 function saveNote() {
-  if (chosen && note.value !== (chosen.draft ?? chosen.note)) save(chosen);
+  if (chosen && [chosen.note, chosen.draft ?? chosen.note].some((text) => text !== note.value)) save(chosen);
 }
 
 function present(target) {

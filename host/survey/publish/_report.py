@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from core_c import Grid
-from host._mapview import add_map, result_layer
+from host._mapview import add_map, joined, result_layer
 from host._positioning.coordinates import crs_name
 from host._report import NOT_CLEARANCE, Report, digits
 from host.survey._stages import Processed
@@ -48,17 +48,19 @@ def _coverage(grid: Grid) -> tuple[float, float]:
 
 def _add_opening(report: Report, done: Processed) -> None:
     covered, gaps = _coverage(done.map.grid)
-    sought = done.recipe.targets.enabled
+    to_dig = f"{len(done.result.targets):,}" if done.detection.sensing else "not sought"
+    if done.map.regional and not done.detection.sensing:
+        to_dig = "none: a regional survey"
     report.headline(
         {
             "Area covered": _area(covered),
-            "Targets to dig": f"{len(done.result.targets):,}" if sought else "not sought",
+            "Targets to dig": to_dig,
             "Gaps within the area": _area(gaps) if gaps else "none",
         }
     )
     report.heading("What could have been missed")
-    if missed := getattr(done.detection, "missed", ""):
-        report.text(missed)
+    if done.detection.missed:
+        report.text(done.detection.missed)
     if gaps:
         report.text(f"Anything under the {_area(gaps)} of gaps, which are grey on the map.")
     report.warning(NOT_CLEARANCE)
@@ -67,9 +69,22 @@ def _add_opening(report: Report, done: Processed) -> None:
 
 
 def _add_map(report: Report, done: Processed) -> None:
-    survey, mapped = done.survey, done.map
-    grids = {"grid": mapped.grid, "raw": mapped.raw, "removed": mapped.removed}
-    layers = [result_layer(name, grid, survey.unit) for name, grid in grids.items()]
+    survey, mapped, found = done.survey, done.map, done.detection
+    grids = {
+        "grid": mapped.grid,
+        "raw": mapped.raw,
+        "removed": mapped.removed,
+        "residual": found.residual,
+    }
+    layers = [result_layer(name, grid, survey.unit) for name, grid in grids.items() if grid]
+    if found.limit:
+        layers.append(
+            result_layer("detection_limit", found.limit, f"A·m² at {found.limit_depth:g} m")
+        )
+    courses = [
+        each["north"].to_numpy() + 1j * each["east"].to_numpy()
+        for each in found.lines.partition_by("line")
+    ]
     frame = crs_name(survey.crs) if survey.crs else "local coordinates"
     report.heading("Map")
     add_map(
@@ -77,5 +92,6 @@ def _add_map(report: Report, done: Processed) -> None:
         layers=layers,
         targets=done.result.targets,
         tracks=done.corrections.tracks,
+        features=joined(courses),
         caption=f"{done.result.summary}. In {frame}, north up. Grey ground has no reading near it.",
     )

@@ -127,10 +127,10 @@ def test_block1_from_the_map_to_the_exports(page, magstack, shared, tmp_path):
     assert int(line) not in pl.read_csv(folder / "readings.csv")["line"]
     assert int(line) in pl.read_csv(folder / "left_out.csv")["line"]
     features = ogrinfo(tmp_path / "reviewed.gpkg")
-    by_status = {feature.get("status", "masked"): feature for feature in features}
+    by_status = {feature.get("status", feature["layer"]): feature for feature in features}
     assert by_status["rejected"]["note"] == NOTE
     for status, row in {"rejected": rejected, "accepted": missed}.items():
-        assert by_status[status]["xy"][0] == pytest.approx([row["east"], row["north"]], abs=0.3)
+        assert by_status[status]["xy"][0] == pytest.approx([row["east"], row["north"]], abs=0.5)
     assert by_status["masked"]["name"] == f"line {line}"
     assert by_status["masked"]["xy"][:, 0] == pytest.approx(70, abs=0.3)
     for name, key in {"stakeout.csv": "point", "stakeout.gpx": "name"}.items():

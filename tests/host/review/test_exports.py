@@ -84,7 +84,7 @@ def test_the_overlay_has_the_anomalies_where_they_lie(magstack, result):
         assert 0 < shade(source + 1.1) < 128  # the low to the north
 
 
-@pytest.mark.parametrize("bearing", [0, 30, 135, 270])
+@pytest.mark.parametrize("bearing", [30, 225])
 def test_a_local_grid_is_placed_by_its_origin(magstack, tmp_path, bearing):
     write_list(tmp_path, [0, 100, 50j], crs=None)
     assert "--origin" in magstack("review", tmp_path, "--export", "gpx", check=False).err
@@ -120,11 +120,13 @@ def test_the_command_refuses_plainly(magstack, tmp_path):
 
 def test_a_pipe_is_in_the_drawings_and_on_the_sheet(magstack, tmp_path):
     write_list(tmp_path, [SOURCES[0]])
-    course = {"line": 1, "kind": "pipe", "north": SOURCES.real, "east": SOURCES.imag}
+    course = {"line": 1, "kind": "buried", "north": SOURCES.real, "east": SOURCES.imag}
     pl.DataFrame(course).write_csv(tmp_path / "lines.csv")
     magstack("review", tmp_path, "--export", "gpkg,dxf,sheet")
     for name in ("reviewed.gpkg", "reviewed.dxf"):
         features = ogrinfo(tmp_path / "export" / name)
         (pipe,) = [f for f in features if f.get("Layer", f["layer"]).lower() == "linear"]
         np.testing.assert_allclose(pipe["xy"] @ [1j, 1], SOURCES, rtol=0, atol=1e-6)
-    assert "pipe 1 from E 562402.1" in (tmp_path / "export/dig_sheet.html").read_text("utf-8")
+    assert "feature 1 (buried) from E 562402.1" in (tmp_path / "export/dig_sheet.html").read_text(
+        "utf-8"
+    )

@@ -42,6 +42,12 @@ class Visitor:
         return min(self.state["targets"], key=lambda t: abs(complex(t["north"], t["east"]) - place))
 
 
+def is_explained(detail):
+    scales = {panel["label"]: panel["raster"]["scale"] for panel in detail["panels"]}
+    peaks = {k: s["knee"] * np.sinh(s["least"] + 4094 * s["step"]) for k, s in scales.items()}
+    return max(abs(peaks["Model"] - peaks["Data"]), peaks["Residual"]) < 0.05 * peaks["Data"]
+
+
 @contextlib.asynccontextmanager
 async def visiting(folder, *sources):
     async with (
@@ -121,10 +127,7 @@ async def test_a_click_fits_the_source_that_was_missed(result):
         assert abs(complex(added["north"], added["east"]) - SOURCES[1]) < 0.05
         assert added["values"][:2] == pytest.approx([DEPTHS[1], 0.3], rel=0.1)
         detail = await visitor.ask("target", name=reply["name"])
-        scales = {panel["label"]: panel["raster"]["scale"] for panel in detail["panels"]}
-        peaks = {k: s["knee"] * np.sinh(s["least"] + 4094 * s["step"]) for k, s in scales.items()}
-        assert peaks["Model"] == pytest.approx(peaks["Data"], rel=0.05)
-        assert peaks["Residual"] < 0.05 * peaks["Data"]
+        assert is_explained(detail)
         assert "Along line L12" in detail["charts"][0]
 
         far = [CORNER[0] + 50, CORNER[1]]
@@ -138,7 +141,7 @@ async def test_a_result_of_the_first_release_opens_and_is_processed_again(tmp_pa
     async with visiting(folder) as visitor:
         assert (visitor.state["title"], visitor.state["unit"]) == ("plot.csv", "nT")
         assert "--survey" in visitor.state["obstacle"]
-        assert len((await visitor.ask("target", name="1"))["panels"]) == 3
+        assert is_explained(await visitor.ask("target", name="1"))
         await visitor.order("decide", name=visitor.at(SOURCES[0])["name"], verdict="accepted")
     async with visiting(folder, write_survey(tmp_path / "plot.csv")) as visitor:
         assert (await visitor.process())["ok"]
