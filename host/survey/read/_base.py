@@ -32,11 +32,11 @@ _APART_NS = 3 * 3600 * 10**9
 
 @dataclass
 class Base:
-    """The whole field at each sensor, the lowest first, and where it was `disturbed`: the start
-    and end of each pulse that was taken out, and its size in nT."""
+    """The whole field at each sensor, the lowest first, and when it was `disturbed`: the time
+    and the size (nT) of each pulse that was taken out."""
 
     sensors: list[Series] = field(default_factory=list)
-    disturbed: list[tuple[int, int, float]] = field(default_factory=list)
+    disturbed: list[tuple[int, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -55,8 +55,8 @@ class Base:
         for start, stop in np.flatnonzero(np.diff(pulses, prepend=False, append=False)).reshape(
             -1, 2
         ):
-            size = float(np.abs(excess[start:stop]).max())
-            self.disturbed.append((int(times[start]), int(times[stop - 1]), size))
+            peak = start + np.abs(excess[start:stop]).argmax()
+            self.disturbed.append((int(times[peak]), float(abs(excess[peak]))))
         seconds = (times - times[0]) / 1e9
         values = np.where(pulses, np.interp(seconds, seconds[~pulses], values[~pulses]), values)
         if interval_s <= _QUIET_S and (noise := white_noise(values)) > _NOISIEST:

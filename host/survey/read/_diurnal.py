@@ -16,6 +16,7 @@ from host.survey.read._base import Base, read_base
 from host.survey.read._clocks import DAY_NS, first_time, is_dated, spoken
 
 _HOUR_NS = 3600 * 10**9
+_NEAR_NS = 10 * 10**9
 _SPOTS_ON_LINE = 20
 _MOST_TOLD = 5
 
@@ -95,7 +96,7 @@ def _on_clock_of(start_ns: int, base: Base, name: str) -> Base:
     shift = (covering or shifts)[0]
     return Base(
         [replace(each, time_ns=each.time_ns + shift) for each in base.sensors],
-        [(start + shift, stop + shift, size) for start, stop, size in base.disturbed],
+        [(time_ns + shift, size) for time_ns, size in base.disturbed],
         base.notes,
     )
 
@@ -127,9 +128,9 @@ def _coverage(spots: Times, base: Series, name: str) -> list[str]:
 
 def _disturbances(spans: Times, base: Base) -> list[str]:
     met = [
-        f"{spoken(start)} ({size:.0f} nT)"
-        for start, stop, size in base.disturbed
-        if ((spans[:, 0] <= stop) & (start <= spans[:, 1])).any()
+        f"{spoken(time_ns)} ({size:.0f} nT)"
+        for time_ns, size in base.disturbed
+        if ((spans[:, 0] - _NEAR_NS <= time_ns) & (time_ns <= spans[:, 1] + _NEAR_NS)).any()
     ]
     more = f" and {len(met) - _MOST_TOLD:,} more times" * (len(met) > _MOST_TOLD)
     told = ", ".join(dict.fromkeys(met[:_MOST_TOLD]))
