@@ -44,6 +44,13 @@ def track_of(fixes: Block, crs: str | None, source: object) -> tuple[Series, Pla
     return Series(track.time_ns[sound], track.values[sound]), placement
 
 
+def degrees_of(fixes: Block, source: object) -> Series:
+    """An antenna's latitude and longitude through time, without stray fixes or a jump at 180°."""
+    sound = fixes.usable & np.isin(fixes.time_ns, track_of(fixes, None, source)[0].time_ns)
+    track = Series.of(fixes.time_ns[sound], fixes.stack("latitude", "longitude")[sound])
+    return replace(track, values=np.unwrap(track.values, axis=0, period=360))
+
+
 def precise_heights(quality: NDArray[np.number], heights: Floats) -> Floats | None:
     """The heights of RTK fixed solutions, if nearly all are such, and NaN for the others.
 

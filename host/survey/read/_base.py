@@ -192,15 +192,15 @@ def _field_columns(table: Table, part: Part) -> Sequence[str]:
     live = [n for n in table.names if n not in table.time_names and np.any(numbers(sample, n))]
     if name := first(r"f|base(?:_?(?:mag|field|nt))?|mag_?base|diurnal|variation", live):
         return [name]
+    axes = next((list(axes) for axes in ("xyz", "hez") if set(axes) <= set(live)), None)
     try:
         values = choose_values(table, sample, None, part)
+        if axes and values.names[0] in axes:
+            return axes
         return values.names if values.vector else values.names[:2]
-    except InputError as error:
-        for axes in "xyz", "hez":
-            if set(axes) <= set(live):
-                return list(axes)
-        if not isinstance(error, OpenQuestion):
-            raise
+    except OpenQuestion:
+        if axes:
+            return axes
         raise InputError(
             f"{part}: which of {', '.join(live[:30])} is the base's field? Call that column field"
         ) from None

@@ -15,6 +15,9 @@ from host.survey._recipe import Recipe
 from host.survey.read._base import Base, read_base
 from host.survey.read._clocks import DAY_NS, first_time, is_dated, spoken
 
+CLOCK_ZONE = "Zone of the instrument's clock"
+"""A survey's fact. A base that states no zone was most likely set by the same watch."""
+
 _HOUR_NS = 3600 * 10**9
 _NEAR_NS = 10 * 10**9
 _SPOTS_ON_LINE = 20
@@ -37,7 +40,9 @@ def with_base(survey: Survey, recipe: Recipe, options: TableOptions) -> Survey:
             "column holds them, name it with --columns time=NAME"
         )
     date = spoken(start_ns)[:10] if is_dated(start_ns) else options.date
-    base = read_base(paths, replace(options, columns=None, date=date), _direction(survey, recipe))
+    zone = options.zone or str(survey.facts.get(CLOCK_ZONE, "")) or None
+    options = replace(options, columns=None, date=date, zone=zone)
+    base = read_base(paths, options, _direction(survey, recipe))
     if survey.quantity == "gradient":
         return replace(survey, lines=lines)
     name = ", ".join(map(str, paths))

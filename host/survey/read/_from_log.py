@@ -1,7 +1,6 @@
 """A survey from a vendor's log, by way of a table."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,13 +8,12 @@ import polars as pl
 from hal import Block, InputError
 from host._arrays import Floats, Times
 from host._magnetometers.samples import total_fields
-from host._positioning.navigation import elevation_of, track_of
-from host._positioning.series import Series
+from host._positioning.navigation import degrees_of, elevation_of
 from host.formats import Log, TableOptions
 from host.survey._recipe import Recipe
 from host.survey.read._clocks import datetimes, nanoseconds
 
-# Notes that bear on a log's decoded columns, but not on its map. A zone matters only to a base.
+# Notes that bear on a log's decoded columns, but not on its map.
 _ABOUT_OTHER_COLUMNS = "^height is|^quality is|^s1_x|`elapsed`"
 
 
@@ -26,11 +24,14 @@ def magnetic_samples(log: Log, source: object) -> Block:
     return block
 
 
-def with_stated_separation(recipe: Recipe, log: Log) -> Recipe:
-    stated = log.metadata.get("separation")
-    if recipe.instrument.separation or not stated or not 0.01 <= float(stated) <= 100:
-        return recipe
-    return recipe.changed({"instrument.separation": float(stated)})
+def with_stated_settings(recipe: Recipe, log: Log) -> Recipe:
+    """What the log says of its sensors and coordinates fills what the recipe leaves open."""
+    separation = recipe.instrument.separation or float(log.metadata.get("separation", 0))
+    stated = {
+        "instrument.separation": separation if 0.01 <= separation <= 100 else None,
+        "site.crs": recipe.site.crs or log.metadata.get("crs"),
+    }
+    return recipe.changed(stated, log.format)
 
 
 def log_table(
@@ -38,8 +39,7 @@ def log_table(
 ) -> tuple[pl.DataFrame, list[str]]:
     """The log's readings, placed if it has fixes, and what the user should know."""
     block, fixes = magnetic_samples(log, name), log.samples("fix")
-    aside = _ABOUT_OTHER_COLUMNS if recipe.diurnal.base else f"{_ABOUT_OTHER_COLUMNS}|zone="
-    notes = [note for note in log.notes if not re.search(aside, note)]
+    notes = [note for note in log.notes if not re.search(_ABOUT_OTHER_COLUMNS, note)]
     if block.kind == "scalar":
         columns = dict(block.columns)
         for column in {"field", "bottom", "top", "gradient"} & columns.keys():
@@ -54,13 +54,17 @@ def log_table(
             )
     if fixes is not None:
         if "x" not in columns and "latitude" not in columns:
-            columns |= _degrees_at(block.time_ns, fixes, name)
+            degrees = degrees_of(_timed(fixes), name).at(_known(block.time_ns))
+            columns["latitude"], columns["longitude"] = degrees.T
         if heights := elevation_of(_timed(fixes)):
             columns["elevation"] = heights.at(_known(block.time_ns))[:, 0]
     if not ("x" in columns or "latitude" in columns or recipe.site.positions):
+        other = "if it was flown, give the flight's log to --positions"
+        if "station" in block:
+            other = "if its stations lie on a grid, give their spacing, as in --read-as grid=2x0.5"
         raise InputError(
             f"{name}: has no positions ({log.format}); if it is a base station's, give it to "
-            "--base; if it was flown, give the flight's log to --positions"
+            f"--base; {other}"
         )
     return pl.DataFrame(columns).with_columns(datetimes(block.time_ns)), notes
 
@@ -82,15 +86,3 @@ def _known(time_ns: Times) -> Times:
 
 def _timed(fixes: Block) -> Block:
     return fixes.replace(time_ns=_known(fixes.time_ns))
-
-
-def _degrees_at(time_ns: Times, fixes: Block, name: str) -> dict[str, Floats]:
-    fixes = _timed(fixes)
-    sound = fixes.select(
-        fixes.usable & np.isin(fixes.time_ns, track_of(fixes, None, name)[0].time_ns)
-    )
-    track = Series.of(sound.time_ns, sound.stack("latitude", "longitude"))
-    latitude, longitude = (
-        replace(track, values=np.unwrap(track.values, axis=0, period=360)).at(_known(time_ns)).T
-    )
-    return {"latitude": latitude, "longitude": longitude}

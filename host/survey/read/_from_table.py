@@ -9,21 +9,65 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from hal import InputError
+from hal import NO_TIME, InputError
 from host._arrays import Floats
 from host._positioning.navigation import precise_heights
 from host._positioning.placing import Placement, place_degrees, place_plane
-from host.formats import Heading, Part, Table, TableOptions, open_table
+from host.formats import (
+    Clock,
+    Heading,
+    Part,
+    Table,
+    TableOptions,
+    frame_part,
+    open_table,
+    parse_heading,
+)
 from host.survey._line import IN_FILE, OUR_EXTRAS, Line, Survey
 from host.survey._recipe import Recipe
-from host.survey.read._clocks import first_time, is_dated, nanoseconds, undated_seconds
+from host.survey.read._clocks import datetimes, first_time, is_dated, nanoseconds, undated_seconds
+from host.survey.read._from_flight import Flown, flown
 from host.survey.read._heights import bridged, elevation_fault
-from host.survey.read._measurement import Measurement, earth_warnings, find_measurement
+from host.survey.read._measurement import (
+    Measurement,
+    earth_warnings,
+    find_measurement,
+    sensor_fields,
+)
 from host.survey.read._readings import Readings, cut_lines
 from host.survey.read._roles import Roles, chosen_names, find_roles, stated_unit
 from host.survey.read._values import choose_values
 
 _MOST_SENSORS = 256
+
+
+def flown_table(
+    table: Table, name: str, recipe: Recipe, options: TableOptions, clock: Clock | None
+) -> tuple[Table, Flown]:
+    """The table with the positions and the UTC of the recipe's flight log in place of its own."""
+    assert recipe.site.positions is not None
+    values = choose_values(table, table.sample(), options.columns, name)
+    rows = table.read(numbers=values.names)
+    if not _is_timed(rows):
+        raise InputError(
+            f"{name}: has no times, by which --positions would place its readings; if a column "
+            "holds them, name it with --columns time=NAME"
+        )
+    flight = flown(
+        recipe.site.positions,
+        rows["time"].dt.epoch("ns").fill_null(NO_TIME).to_numpy(),
+        sensor_fields(rows, values.names if values.vector else values.names[:1])[0],
+        name=name,
+        clock=clock or table.clock or "elapsed",
+        offset_s=recipe.site.clock_offset,
+    )
+    placed = {"latitude": flight.latitude, "longitude": flight.longitude}
+    placed |= {} if flight.elevation is None else {"elevation": flight.elevation}
+    own = {title: title + IN_FILE for title in rows.columns if parse_heading(title).name in placed}
+    rows = rows.rename(own).with_columns(datetimes(flight.time_ns), **placed)
+    chosen = ",".join(f"{column}={column}" for column in (*placed, "time"))
+    flight.warnings.extend(table.notes)
+    return open_table(frame_part(rows, name), TableOptions(columns=chosen)), flight
 
 
 def open_survey_table(part: Part, options: TableOptions, *, needs_dates: bool) -> Table:
@@ -34,7 +78,9 @@ def open_survey_table(part: Part, options: TableOptions, *, needs_dates: bool) -
     return table
 
 
-def table_survey(table: Table, name: str, recipe: Recipe, options: TableOptions) -> Survey:
+def table_survey(
+    table: Table, name: str, recipe: Recipe, options: TableOptions, format: str = "table"
+) -> Survey:
     """What the columns mean is settled on the first rows; the others may follow as a stream."""
     sample = table.sample()
     roles = find_roles(table, sample, recipe.site.crs, name)
@@ -64,7 +110,15 @@ def table_survey(table: Table, name: str, recipe: Recipe, options: TableOptions)
     has_sensors = roles.sensor and 1 < rows[roles.sensor].n_unique() <= _MOST_SENSORS
     roles = replace(roles, elevation=elevation, sensor=roles.sensor if has_sensors else None)
     headings = dict(zip(table.names, table.headings, strict=True))
-    reader = _Reader(headings, roles, placement, measured, recipe, start_ns)
+    reader = _Reader(
+        headings,
+        roles,
+        placement,
+        measured,
+        recipe,
+        bool(start_ns),
+        not dated and format == "table",
+    )
 
     def readings() -> Iterator[Readings]:
         yield reader.readings(rows, placement)
@@ -72,7 +126,7 @@ def table_survey(table: Table, name: str, recipe: Recipe, options: TableOptions)
         warnings.extend(table.notes)
 
     lines, scattered = cut_lines(readings(), recipe, warnings)
-    facts = {"Format": "table", "Mapped": measured.description, **placement.facts}
+    facts = {"Format": format, "Mapped": measured.description, **placement.facts}
     used = {"Height above the ground": roles.height, "Elevation": elevation}
     return Survey(
         name=name,
@@ -152,14 +206,15 @@ def _elevation(
 
 @dataclass
 class _Reader:
-    """Turns each batch of a table's rows into readings."""
+    """Turns each batch of a table's rows into readings. Times `in_seconds` are written as such."""
 
     headings: dict[str, Heading]
     roles: Roles
     placement: Placement
     measured: Measurement
     recipe: Recipe
-    start_ns: int | None
+    timed: bool
+    in_seconds: bool
     _sensors: dict[object, int] = field(default_factory=dict)
     _label: object = None
     _elevation: float = 0.0
@@ -170,9 +225,9 @@ class _Reader:
         values = self.measured.of(rows)
         if roles.lock:
             values = np.where(rows[roles.lock].to_numpy() == 0, np.nan, values)
-        time_ns = nanoseconds(rows["time"]) if self.start_ns else None
+        time_ns = nanoseconds(rows["time"]) if self.timed else None
         extra = dict(map(self._passed_on, rows.drop(self._taken, strict=False)))
-        if time_ns is not None and not is_dated(self.start_ns or 0):
+        if time_ns is not None and self.in_seconds:
             extra = {"time": undated_seconds(time_ns)} | extra
         if roles.elevation:
             extra["elevation"] = bridged(rows[roles.elevation].to_numpy(), self._elevation)

@@ -41,7 +41,7 @@ class Measurement:
     warnings: tuple[str, ...] = ()
 
     def of(self, rows: pl.DataFrame) -> Floats:
-        fields = [each * self.scale for each in _sensors(rows, self.names)]
+        fields = [each * self.scale for each in sensor_fields(rows, self.names)]
         if self.level:
             fields = [locked(each) for each in fields]
         return fields[0] if len(fields) == 1 else (fields[0] - fields[1]) / (self.separation or 1)
@@ -81,7 +81,7 @@ def find_measurement(
 ) -> Measurement:
     """`in_nt` is whether the file stated a unit, from which the numbers were converted."""
     names = values.names if values.vector else values.names[:2]
-    lowest, name = _sensors(rows, names)[0], names[0]
+    lowest, name = sensor_fields(rows, names)[0], names[0]
     is_gradient = len(names) == 1 and (name in GRADIENTS or "grad" in name)
     may_be_field = values.magnetic or len(names) == 2 or (not separation and _usual(lowest) > 1e5)
     unsure = may_be_field and not (in_nt or is_gradient)
@@ -143,7 +143,7 @@ def earth_warnings(level: float | None, site: Site | None) -> list[str]:
     ]
 
 
-def _sensors(rows: pl.DataFrame, names: Sequence[str]) -> list[Floats]:
+def sensor_fields(rows: pl.DataFrame, names: Sequence[str]) -> list[Floats]:
     columns = [rows[name].to_numpy() for name in names]
     return [np.sqrt(sum(axis**2 for axis in columns))] if len(columns) == 3 else columns
 

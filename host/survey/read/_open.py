@@ -12,10 +12,10 @@ from host.formats import Part, TableOptions, find_parts, frame_part, open_table,
 from host.recording import Recording, is_recording, open_recording
 from host.survey._line import Survey
 from host.survey._recipe import Recipe
-from host.survey.read._diurnal import with_base
-from host.survey.read._from_log import log_table, with_stated_separation
+from host.survey.read._diurnal import CLOCK_ZONE, with_base
+from host.survey.read._from_log import log_table, with_stated_settings
 from host.survey.read._from_recording import recording_survey
-from host.survey.read._from_table import open_survey_table, table_survey
+from host.survey.read._from_table import flown_table, open_survey_table, table_survey
 from host.survey.read._parts import Joiner
 from host.survey.read._values import OpenQuestion
 
@@ -91,20 +91,28 @@ def _aids(recipe: Recipe) -> Iterator[Path]:
 
 def _open(part: Part | Recording, recipe: Recipe, options: TableOptions) -> Survey:
     if isinstance(part, Recording):
+        if recipe.site.positions:
+            raise InputError(f"{part.files[0]}: --positions is not for a recording; see --ppk")
         return recording_survey(part, recipe)
     name, log = str(part), read_log(part, options=options)
     _refuse_recording_settings(name, recipe)
+    notes: list[str] = []
+    facts: dict[str, object] = {}
+    inputs = [part.origin, recipe.site.positions]
     if log is None:
-        table = open_survey_table(part, options, needs_dates=bool(recipe.diurnal.base))
-        survey = table_survey(table, name, recipe, options)
+        needs_dates = bool(recipe.diurnal.base or recipe.site.positions)
+        table = open_survey_table(part, options, needs_dates=needs_dates)
     else:
-        recipe = with_stated_separation(recipe, log)
+        recipe, options = with_stated_settings(recipe, log), TableOptions(columns=options.columns)
         rows, notes = log_table(log, name, recipe, options)
-        options = TableOptions(columns=options.columns)
-        survey = table_survey(open_table(frame_part(rows, name), options), name, recipe, options)
-        survey.warnings[:0] = notes
-        survey.facts["Format"] = log.format
-    return replace(survey, inputs=(part.origin,) if part.origin else ())
+        table = open_table(frame_part(rows, name), options)
+        facts = {CLOCK_ZONE: zone} if (zone := log.metadata.get("zone")) else {}
+    if recipe.site.positions:
+        table, flight = flown_table(table, name, recipe, options, log.clock if log else None)
+        notes, facts = [*notes, *flight.warnings], facts | flight.facts
+    survey = table_survey(table, name, recipe, options, log.format if log else "table")
+    survey.warnings[:0] = notes
+    return replace(survey, inputs=tuple(filter(None, inputs)), facts=survey.facts | facts)
 
 
 def _refuse_recording_settings(name: str, recipe: Recipe) -> None:

@@ -24,14 +24,15 @@ _PLANE = (
     ("y", "x"),
     ("n", "e"),
 )
-_NOT_THE_SENSORS = r"(?:^|_)(?:base|ref|sigma|sd|std|err|error|vel|v|mag|b|m|acc|gyro)_"
+_NOT_THE_SENSORS = r"(?:^|_)(?:base|ref|sigma|sd|std|err|error|vel|v|b|m|acc|gyro)_|^mag_[ne]"
+_THE_SENSORS = r"(?:mag|fish|towfish|sensor|bird)_"
 _LINE = (
     r"(?:(?:flt|flight|survey)_?)?(?:line|profile?|traverse|transect|linie|ligne|l[ií]nea)"
-    r"(?:_?(?:number|num|no|nr|id|name|#))?"
+    r"(?:_?(?:number|num|no|nr|id|name|#))?|track_?(?:id|no|number)"
 )
 _ABOVE_GROUND = (
     r"sensor_?height|(?:(?:height|alt|altitude)_?)?agl|(?:ground_?|terrain_?)?clearance"
-    r"|r(?:ad(?:ar)?)?_?alt(?:imeter|itude)?|radar|(?:laser|lidar)_?(?:alt|height)"
+    r"|r(?:ad(?:ar)?)?_?alt(?:imeter|itude)?|radar|(?:laser|lidar)(?:_?(?:alt|height))?"
 )
 _ALTITUDE = r"(?:gps|gnss|rtk)?_?(?:alt|altitude|elev|elevation|height|ht)(?:_(?:ell|msl|amsl))?"
 _LOCK = r"(?:mag|sensor)?_?(?:lock(?:ed)?|valid)"
@@ -125,13 +126,13 @@ def is_placing(name: str) -> bool:
 
 
 def _matching(word: str, names: Sequence[str]) -> list[str]:
-    """The names that are this word, the barest first."""
+    """The names that are this word, the sensor's own before its carrier's, then the barest."""
     if len(word) == 1:
         pattern = rf"(?:{_AFFIX}_|utm|gps|pos)*{word}(?:_{_AFFIX}|utm|pos|coord)*"
     else:
         pattern = rf"(?:.*_|{_SYSTEM})(?:{word})(?:_.*|\d*|dd|deg)"
     found = [n for n in names if re.fullmatch(pattern, n) and not re.search(_NOT_THE_SENSORS, n)]
-    return sorted(found, key=lambda name: not re.fullmatch(word, name))
+    return sorted(found, key=lambda n: (not re.match(_THE_SENSORS, n), not re.fullmatch(word, n)))
 
 
 def _pair(

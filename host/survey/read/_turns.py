@@ -26,9 +26,9 @@ def surveyed(north: Floats, east: Floats, *, keep_turns: bool = False) -> list[s
     if lines and (keep_turns or (planned and _alignment(points, lines) < _LEAST_ALIGNMENT)):
         middles = [(one.stop + other.start) // 2 for one, other in pairwise(lines)]
         return [slice(*ends) for ends in pairwise([0, *middles, len(points)])]
-    if not planned:
+    if not planned or len(lines) < 2:
         return _pieces(points, slice(0, len(points)))
-    pattern = _Pattern(points, lines)
+    pattern, lines = _Pattern(points, lines), _with_side_steps(points, lines)
     edges = [0, *(edge for line in lines for edge in (line.start, line.stop)), len(points)]
     parts = []
     for count, (start, stop) in enumerate(zip(edges[::2], edges[1::2], strict=True)):
@@ -36,6 +36,18 @@ def surveyed(north: Floats, east: Floats, *, keep_turns: bool = False) -> list[s
             parts += _pieces(points, slice(start, stop))
         parts += lines[count : count + 1]
     return parts
+
+
+def _with_side_steps(points: Points, lines: list[slice]) -> list[slice]:
+    """Shares out between two lines what cannot be a turn: a single reading, or readings that were
+    spread over a jump between two fixes, for nobody doubles their pace to turn."""
+    starts, stops = [line.start for line in lines], [line.stop for line in lines]
+    for count, (one, other) in enumerate(pairwise(lines)):
+        pace = abs(points[one.stop - 1] - points[one.start]) / (one.stop - 1 - one.start)
+        steps = np.abs(np.diff(points[one.stop - 1 : other.start + 1]))
+        if len(steps) == 2 or (steps.min() > 2 * pace and np.ptp(steps) < 0.1 * steps.min()):
+            stops[count] = starts[count + 1] = (one.stop + other.start + 1) // 2
+    return list(map(slice, starts, stops))
 
 
 def _chords(points: Points, lines: list[slice]) -> Points:

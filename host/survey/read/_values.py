@@ -31,7 +31,7 @@ _NOT_A_READING = re.compile(
     r"|sensor|mark|station|id|index|fid|fiducial|count|counter|flight|quality|sq|flags?|status"
     r"|inc|dec|heading|time|date)(_|$)|lock|valid|variation"
 )
-_UNCORRECTED = re.compile(r"raw|un_?co?mp|uncor")
+_NOT_THE_BEST = re.compile(r"raw|un_?co?mp|uncor|(^|_)filt|smooth|low_?pass|mean|avg")
 _SIDES = re.compile(r"\d+|left|right|port|st(?:ar)?b(?:oar)?d|front|rear|(?<=_)[ablr]$")
 _VECTOR = re.compile(r"(b|mag_?|magnetometer_?|field_|b_|s1_|magnetic_field_)x")
 _WILD = 30.0  # spreads from the median
@@ -148,4 +148,4 @@ def _best_version(names: list[str], sample: pl.DataFrame) -> list[str]:
     relief = np.ptp(rows, axis=0)
     sharp = alike & (relief >= _SMOOTHED * relief[alike].max())
     versions = [name for name, kept in zip(tame, sharp, strict=True) if kept]
-    return sorted(versions, key=lambda name: not _UNCORRECTED.search(name))[-1:]
+    return sorted(versions, key=lambda name: not _NOT_THE_BEST.search(name))[-1:]

@@ -76,8 +76,7 @@ def test_error_cells_cost_their_rows_and_are_listed(magstack, tmp_path):
 
 def test_an_error_cell_in_a_spin_is_an_empty_one(magstack, tmp_path):
     outcome = magstack("calibrate", FILES / "spin_error_cell.csv", "-o", tmp_path / "cal.json")
-    assert "150" in outcome.out
-    assert "1 incomplete" in outcome.out + outcome.err
+    assert "150, of which 1 were spikes or incomplete" in outcome.out
     (device,) = json.loads((tmp_path / "cal.json").read_text())["devices"].values()
     assert device["sensors"][0]["offset"] == pytest.approx((-118.4, 81.4, -39.8), abs=0.5)
 

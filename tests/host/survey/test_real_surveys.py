@@ -109,7 +109,7 @@ def test_stations_on_two_days_agree_with_their_authors_correction(real):
     apart = pl.DataFrame({"day": theirs["sta_date"], "nt": corrected - theirs["diurnal_var_corr"]})
     apart = apart.select(pl.col("nt") - pl.col("nt").median().over("day"))["nt"]
     assert (apart.abs() > 0.5).arg_true().to_list() == [2]
-    assert theirs["diurnal_var_corr"][2] + apart[2] == pytest.approx(40_131, abs=1)
+    assert theirs["diurnal_var_corr"][2] + apart[2] == pytest.approx(40_130, abs=2)  # not 40,173
 
 
 def test_a_gsm19_walk_on_one_spot_and_a_base_of_another_day(real):

@@ -22,14 +22,17 @@ def variation(survey, lines):
 @pytest.mark.parametrize(
     ("columns", "written"),
     [
-        ({"Datum": TIME.dt.strftime("%d.%m.%Y"), "Zeit": TIME.dt.strftime("%T"), "F": FIELD}, {"separator": ";", "decimal_comma": True}),
+        (
+            {"Datum": TIME.dt.strftime("%d.%m.%Y"), "Zeit": TIME.dt.strftime("%T"), "F": FIELD},
+            {"separator": ";", "decimal_comma": True},
+        ),
         ({"timestamp": TIME.dt.epoch("ms"), "Total Field (uT)": FIELD / 1000, "Volts": 12.1}, {}),
         ({"utc": TIME, "lat": 50.0, "lon": 9.0, "magfield": FIELD, "sq": 99}, {"separator": "\t"}),
         ({"a": TIME.dt.strftime("%T"), "b": FIELD}, {"include_header": False}),
         ({"time": TIME, "diurnal": FIELD - 49_000}, {}),
         ({"time": TIME, "X": 0.6 * FIELD, "Y": 0.01, "Z": 0.8 * FIELD}, {}),
     ],
-)  # fmt: skip
+)
 def test_a_base_is_read_however_it_was_saved(tmp_path, columns, written):
     BASE.reverse().select(**columns).write_csv(tmp_path / "base.txt", **written)
     survey, lines = opened(WALK, base=tmp_path / "base.txt")

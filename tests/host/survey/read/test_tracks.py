@@ -29,7 +29,8 @@ def test_a_racetrack_is_cut_into_its_lines_without_their_turns():
     north, east = (positions[:, :2] + np.random.default_rng(0).normal(0, 0.01, (2000, 2))).T
     lines = find_lines(north, east)
     assert [round(np.median(east[line]) / 4) for line in lines] == [0, 4, 1, 5, 2, 6, 3, 7]
-    assert all(79 < np.ptp(north[line]) < 83 and np.ptp(east[line]) < 0.15 for line in lines)
+    # The track ends within the last turn, which leaves its radius unknown.
+    assert all(79 < np.ptp(north[line]) < 83 and np.ptp(east[line]) < 0.15 for line in lines[:-1])
 
 
 def test_a_short_tie_line_is_kept_and_the_turns_are_not():
