@@ -26,8 +26,10 @@ def surveyed(north: Floats, east: Floats, *, keep_turns: bool = False) -> list[s
     if lines and (keep_turns or (planned and _alignment(points, lines) < _LEAST_ALIGNMENT)):
         middles = [(one.stop + other.start) // 2 for one, other in pairwise(lines)]
         return [slice(*ends) for ends in pairwise([0, *middles, len(points)])]
-    if not planned or len(lines) < 2:
+    if not planned:
         return _pieces(points, slice(0, len(points)))
+    if len(lines) == 1:
+        return [slice(0, len(points))]
     pattern, lines = _Pattern(points, lines), _with_side_steps(points, lines)
     edges = [0, *(edge for line in lines for edge in (line.start, line.stop)), len(points)]
     parts = []

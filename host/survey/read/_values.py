@@ -34,8 +34,8 @@ _NOT_A_READING = re.compile(
 _NOT_THE_BEST = re.compile(r"raw|un_?co?mp|uncor|(^|_)filt|smooth|low_?pass|mean|avg")
 _SIDES = re.compile(r"\d+|left|right|port|st(?:ar)?b(?:oar)?d|front|rear|(?<=_)[ablr]$")
 _VECTOR = re.compile(r"(b|mag_?|magnetometer_?|field_|b_|s1_|magnetic_field_)x")
-_WILD = 30.0  # spreads from the median
-_SMOOTHED = 0.85  # of the relief
+_WILD = 10.0  # times the range of the calmest version
+_SMOOTHED = 0.85  # of the usual range
 _ALIKE = 0.4  # the share of steps in which two columns move together, less that in which not
 
 
@@ -130,22 +130,17 @@ def _best_version(names: list[str], sample: pl.DataFrame) -> list[str]:
     and was not smoothed. Columns that are not that come back together."""
     if len({_SIDES.sub("", name) for name in names}) < len(names):
         return names
-    columns = {name: numbers(sample, name) for name in names}
-    wild = {
-        name: np.mean(np.abs(values - np.median(values)) > _WILD * spread(values))
-        for name, values in columns.items()
-    }
-    tame = [name for name in names if wild[name] <= 2 * min(wild.values()) + 0.005]
-    rows = sample.select(tame).cast(pl.Float64).to_numpy()
+    names = [name for name in names if not _NOT_THE_BEST.search(name)] or names
+    rows = sample.select(names).cast(pl.Float64).to_numpy()
     rows = rows[np.isfinite(rows).all(axis=1)]
-    if len(tame) == 1 or len(rows) < 10:
-        return tame
-    changes = np.diff(rows, axis=0)
-    agreement = np.sign(changes).T @ np.sign(changes) / len(changes)
+    if len(names) == 1 or len(rows) < 10:
+        return names
+    moves = np.sign(np.diff(rows, axis=0))
+    agreement = moves.T @ moves / np.maximum(np.abs(moves).T @ np.abs(moves), 1)
     alike = agreement[agreement.sum(axis=1).argmax()] > _ALIKE
-    if 2 * alike.sum() <= len(tame):
-        return tame
-    relief = np.ptp(rows, axis=0)
-    sharp = alike & (relief >= _SMOOTHED * relief[alike].max())
-    versions = [name for name, kept in zip(tame, sharp, strict=True) if kept]
-    return sorted(versions, key=lambda name: not _NOT_THE_BEST.search(name))[-1:]
+    if 2 * alike.sum() <= len(names):
+        return names
+    ranges = np.array([np.ptp(numbers(sample, name)) for name in names])
+    tame = alike & (ranges <= _WILD * ranges[alike].min())
+    sharp = tame & (ranges >= _SMOOTHED * np.quantile(ranges[tame], 0.5, method="higher"))
+    return [names[np.flatnonzero(sharp)[-1]]]
