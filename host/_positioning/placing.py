@@ -160,7 +160,11 @@ def _possible_plane(north: Floats, east: Floats) -> tuple[Floats, Floats]:
     """Among a national grid's large numbers, 0, 0 is no position."""
     size = np.abs(north) + np.abs(east)
     known = size < 1e9
-    if (size == 0).any() and (size[known & (size > 0)] > _FAR_FROM_ORIGIN).all():
+    if (
+        (size == 0).any()
+        and (size > 0).any()
+        and not ((size > 0) & (size < _FAR_FROM_ORIGIN)).any()
+    ):
         known &= size > 0
     return np.where(known, north, np.nan), np.where(known, east, np.nan)
 

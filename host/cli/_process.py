@@ -12,6 +12,7 @@ from typer.core import TyperCommand
 from hal import InputError
 from host._outputs import check_directory
 from host.cli._common import Force, new_app, progress, warn
+from host.cli._source_options import DriverSettings
 from host.cli._table_options import Columns, ReadAs, table_options
 
 app = new_app()
@@ -102,6 +103,7 @@ def process(
         str | None,
         typer.Option(metavar="sources|hilbert|lanczos", help="Also map the full gradient tensor."),
     ] = None,
+    settings: DriverSettings = None,
     columns: Columns = None,
     read_as: ReadAs = None,
     force: Force = False,
@@ -122,6 +124,7 @@ def process(
         export=export or (),
         calibration=calibration,
         ppk=ppk,
+        receiver=settings or None,
         tensor=tensor,
     )
     options = table_options(columns, read_as)

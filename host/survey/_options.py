@@ -14,6 +14,7 @@ _KEYS = {
     "positions": "site.positions",
     "crs": "site.crs",
     "ppk": "site.ppk",
+    "receiver": "site.receiver",
     "base": "diurnal.base",
     "cell": "grid.cell",
     "tensor": "tensor.method",

@@ -65,7 +65,7 @@ class Recipe(Settings):
             for name, value in getattr(recipe, table):
                 if isinstance(value, Path):
                     files[f"{table}.{name}"] = folder / value
-                elif isinstance(value, tuple):
+                elif isinstance(value, tuple) and name == "base":
                     files[f"{table}.{name}"] = tuple(folder / each for each in value)
         return recipe.changed(files)
 

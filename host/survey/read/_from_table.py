@@ -127,7 +127,11 @@ def table_survey(
 
     lines, scattered = cut_lines(readings(), recipe, warnings)
     facts = {"Format": format, "Mapped": measured.description, **placement.facts}
-    used = {"Height above the ground": roles.height, "Elevation": elevation}
+    used = {
+        "Positions": ", ".join(position.names),
+        "Height above the ground": roles.height,
+        "Elevation": elevation,
+    }
     return Survey(
         name=name,
         lines=lines,
@@ -138,7 +142,7 @@ def table_survey(
         site=placement.site,
         dated=dated,
         scattered=scattered,
-        facts=facts | {what: f"the column {column}" for what, column in used.items() if column},
+        facts=facts | {f"{what} (column)": column for what, column in used.items() if column},
         warnings=warnings,
     )
 

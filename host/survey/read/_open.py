@@ -8,6 +8,7 @@ import polars as pl
 
 from hal import InputError
 from host._progress import Progress, silent
+from host.decoding import change_recorded_settings
 from host.formats import Part, TableOptions, find_parts, frame_part, open_table, read_log
 from host.recording import Recording, is_recording, open_recording
 from host.survey._line import Survey
@@ -93,6 +94,9 @@ def _open(part: Part | Recording, recipe: Recipe, options: TableOptions) -> Surv
     if isinstance(part, Recording):
         if recipe.site.positions:
             raise InputError(f"{part.files[0]}: --positions is not for a recording; see --ppk")
+        if recipe.site.receiver:
+            part = open_recording(part.files[0])  # the caller's may already be decoded
+            change_recorded_settings(part, None, recipe.site.receiver, "--set")
         return recording_survey(part, recipe)
     name, log = str(part), read_log(part, options=options)
     _refuse_recording_settings(name, recipe)
@@ -119,6 +123,7 @@ def _refuse_recording_settings(name: str, recipe: Recipe) -> None:
     settings = {
         "--calibration": recipe.instrument.calibration,
         "--ppk": recipe.site.ppk,
+        "--set": recipe.site.receiver,
         "instrument.quantity": recipe.instrument.quantity,
         "output.vectors": recipe.output.vectors,
         "the Lanczos tensor": recipe.tensor.method == "lanczos",

@@ -65,7 +65,14 @@ def labelled_rows(labels: NDArray[Any], points: Points) -> list[Indices]:
     if np.median(np.diff([0, *starts, len(labels)])) < _SHORTEST_RUN:
         rows = np.argsort(labels, kind="stable")
         starts = np.flatnonzero(labels[rows][1:] != labels[rows][:-1]) + 1
-    return [own[_along(points[own])] for own in np.split(rows, starts)]
+    runs: list[Indices] = []
+    for run in np.split(rows, starts):
+        # One mistyped label within a line makes no line of its own.
+        if len(runs) > 1 and len(runs[-1]) == 1 and labels[runs[-2][0]] == labels[run[0]]:
+            runs[-2:] = [np.concatenate([*runs[-2:], run])]
+        else:
+            runs.append(run)
+    return [own[_along(points[own])] for own in runs]
 
 
 def _along(points: Points) -> Indices | slice:

@@ -25,7 +25,7 @@ _PLANE = (
     ("n", "e"),
 )
 _NOT_THE_SENSORS = r"(?:^|_)(?:base|ref|sigma|sd|std|err|error|vel|v|b|m|acc|gyro)_|^mag_[ne]"
-_THE_SENSORS = r"(?:mag|fish|towfish|sensor|bird)_"
+_THE_SENSORS = r"(?:mag|fish|towfish|sensor|bird|layback|corrected)_"
 _LINE = (
     r"(?:(?:flt|flight|survey)_?)?(?:line|profile?|traverse|transect|linie|ligne|l[ií]nea)"
     r"(?:_?(?:number|num|no|nr|id|name|#))?|track_?(?:id|no|number)"

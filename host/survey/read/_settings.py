@@ -20,6 +20,7 @@ class InstrumentSettings(Settings):
 class SiteSettings(Settings):
     crs: str | None = None
     ppk: Path | None = None
+    receiver: tuple[str, ...] = ()
     positions: Path | None = None
     clock_offset: float | None = Field(None, ge=-1e10, le=1e10)
     inclination: float | None = Field(None, ge=-90, le=90)

@@ -70,15 +70,18 @@ def choose_values(
         if len(named) == 2:
             named += [name for name in GRADIENTS if name in live][:1]
         return Values(tuple(named), named[0] in _FIELDS or _in_teslas(table, named[0]))
-    for match in filter(None, map(_VECTOR.fullmatch, live)):
-        if set(axes := tuple(match[1] + axis for axis in "xyz")) <= set(live):
-            whole = [n for n in live if n not in axes and _is_total(numbers(sample, n))]
-            if not any(_MAGNETIC.search(name) for name in whole):
-                return Values(axes, magnetic=True, vector=True)
-    free = [n for n in names if not is_placing(n) and not _NOT_A_READING.search(n)]
+    triples = [
+        tuple(name[:-1] + axis for axis in "xyz") for name in names if name[1:].endswith("x")
+    ]
+    vectors = [axes for axes in triples if set(axes) <= set(names)]
+    aside = {name for axes in vectors for name in axes}
+    free = [n for n in names if not (n in aside or is_placing(n) or _NOT_A_READING.search(n))]
     varying = [name for name in free if name in live and np.ptp(numbers(sample, name))]
     totals = [name for name in varying if _is_total(numbers(sample, name))]
     magnetic = [name for name in varying if _MAGNETIC.search(name) or _in_teslas(table, name)]
+    axes = next((axes for axes in vectors if _VECTOR.fullmatch(axes[0])), None)
+    if axes and not set(totals) & set(magnetic):
+        return Values(axes, magnetic=True, vector=True)
     candidates = [name for name in totals if name in magnetic] or magnetic or totals or varying
     candidates = candidates or [name for name in free if name in live]
     if not candidates:
