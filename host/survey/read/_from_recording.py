@@ -55,9 +55,10 @@ def recording_survey(recording: Recording, recipe: Recipe) -> Survey:
         )
     if recipe.tensor.method == "lanczos":
         warnings.append("the Lanczos tensor is false unless the attitudes are good to about 0.01°")
-    if given.height is None and any(channel.place[2] >= 0 for channel in channels):
+    altitudes = {} if given.height is not None else _altitudes(recording, streams)
+    if given.height is None and not altitudes and any(each.place[2] >= 0 for each in channels):
         warnings.append("depths are below the sensor; for depths below the ground, give --height")
-    maker = _LineMaker(channels, separation, carriers, recipe, warnings)
+    maker = _LineMaker(channels, separation, carriers, altitudes, recipe, warnings)
     legs = find_legs(recording, carriers[streams[0]], recipe.lines)
     lines = (line for leg in legs for line in maker.lines(leg))
     base = None if separation or recipe.diurnal.base else recorded_base(recording, "base")
@@ -112,6 +113,20 @@ def _carriers(
     return {stream: bodies.get(metres, platform) for stream, metres in behind.items()}
 
 
+def _altitudes(recording: Recording, streams: list[Stream]) -> dict[Stream, Series]:
+    """The heights above the sea bed of each fish that has an altimeter."""
+    found = {}
+    for stream in streams:
+        name = stream.device.name
+        if stream.kind == "scalar" and "altitude" in next(recording.blocks(name, "scalar")):
+            block = recording.samples(name, "scalar")
+            echoed = block.select(block["altitude"] > 0)
+            series = Series.of(echoed.time_ns, echoed.stack("altitude"))
+            if 2 * len(series.time_ns) > len(block) > 2:
+                found[stream] = replace(series, patience_s=np.inf)
+    return found
+
+
 def _unplaced_sensors(recording: Recording, streams: list[Stream]) -> Iterator[str]:
     for stream in streams:
         if stream.kind == "scalar":
@@ -139,6 +154,7 @@ class _LineMaker:
     channels: list[Channel]
     separation: float | None
     carriers: dict[Stream, Navigation]
+    altitudes: dict[Stream, Series]
     recipe: Recipe
     warnings: list[str]
 
@@ -202,6 +218,8 @@ class _LineMaker:
         at, poses = (np.maximum(own.time_ns, 0) - pose_ns[0]) / 1e9, (pose_ns - pose_ns[0]) / 1e9
         axes = places[number, : 3 + all(bool(each.elevation) for each in self.carriers.values())]
         north, east, height, *elevation = (np.interp(at, poses, a, np.nan, np.nan) for a in axes)
+        if altitude := self.altitudes.get(channel.lower[0]):
+            height = altitude.at(np.clip(own.time_ns, *altitude.time_ns[[0, -1]]))[:, 0]
         lower = measured = self._columns(own, channel.lower[1])
         extra = {"elevation": elevation[0]} if elevation else {}
         if channel.upper and self.separation:
