@@ -88,7 +88,9 @@ def test_a_figure_of_eight_carries_the_benchs_corrections(magstack, tmp_path):
     sim = {"errors": 0, "noise_density": 0.01, "corner_hz": corners}
     devices = {"d": {"driver": "gradiometer", "rate_hz": 100, "sim": sim}}
     ride = recorded(tmp_path / "eight.mcap", devices, 12, rocking)
-    dynamics = Dynamics(responses=tuple(AxisResponse(corner_hz=hz) for hz in corners))
+    dynamics = Dynamics(
+        responses=tuple(AxisResponse(time_constant_s=1 / (2 * np.pi * hz)) for hz in corners)
+    )
     sensors = (SensorCalibration(gain=(1, 1, 1)),) * 2
     Calibration(devices={"d": DeviceCalibration(sensors=sensors, dynamics=dynamics)}).save(
         tmp_path / "bench.json"
@@ -109,5 +111,5 @@ def test_a_figure_of_eight_carries_the_benchs_corrections(magstack, tmp_path):
 def test_a_platform_calibration_of_version_2_is_read():
     stored = Path(__file__).parents[1] / "stored/platform-calibration-v2.json"
     calibration = parse_calibration(read_text(stored), stored)
-    assert calibration.dynamics["d"].responses[1].corner_hz == 20
+    assert calibration.dynamics["d"].responses[1].time_constant_s == pytest.approx(1 / (40 * np.pi))
     assert calibration.devices["d"][0].gain == pytest.approx(1, abs=0.01)
