@@ -26,6 +26,10 @@ _SMALLEST_STEP = 0.002  # m
 _FAR_FROM_ORIGIN = 1e5  # m
 
 
+class LikeDegrees(InputError):
+    """Coordinates that are called x and y, but whose steps are those of degrees."""
+
+
 @dataclass(frozen=True)
 class Placement:
     """Metres north and east, NaN where unknown. Local coordinates have no `crs` and no `site`.
@@ -194,7 +198,7 @@ def _refuse_degrees(north: Floats, east: Floats, source: object) -> None:
     tiny = span < _SMALLEST_SURVEY or (span < 10 and np.quantile(steps, 0.9) < _SMALLEST_STEP)
     possible = np.abs(low).min() <= 90 and np.abs(low).max() <= 360
     if tiny and possible and np.abs(low).max() > 5 * span:
-        raise InputError(
+        raise LikeDegrees(
             f"{source}: its coordinates span only {span:.2g}; if they are degrees, give --crs 4326 "
             "(x is then the longitude)"
         )

@@ -15,7 +15,7 @@ def stray_positions(north: Floats, east: Floats, *, ordered: bool = True) -> Mas
 
     points = north + 1j * east
     stray = np.zeros(len(points), bool)
-    if np.hypot(np.ptp(north), np.ptp(east)) > _NEAR:
+    if len(points) > 4 and np.hypot(np.ptp(north), np.ptp(east)) > _NEAR:
         stray = _far_off(points)
     kept = np.flatnonzero(~stray)
     if ordered and len(kept) > _WINDOW:

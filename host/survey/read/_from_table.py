@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hal import NO_TIME, InputError
 from host._arrays import Floats
 from host._positioning.navigation import precise_heights
-from host._positioning.placing import Placement, place_degrees, place_plane
+from host._positioning.placing import LikeDegrees, Placement, place_degrees, place_plane
 from host.formats import (
     Clock,
     Heading,
@@ -32,6 +32,7 @@ from host.survey.read._measurement import (
     Measurement,
     earth_warnings,
     find_measurement,
+    is_earths,
     sensor_fields,
 )
 from host.survey.read._readings import Readings, cut_lines
@@ -97,11 +98,17 @@ def table_survey(
 
     start_ns = first_time(nanoseconds(rows["time"])) if _is_timed(rows) else None
     dated = start_ns is not None and is_dated(start_ns)
-    placement = _place(table, rows, roles, recipe, start_ns if dated else None, name)
     in_nt = stated_unit(table, values.names[0]) is not None
     measured = find_measurement(
         rows, values, recipe.instrument.separation, in_nt=in_nt, source=name
     )
+    date_ns = start_ns if dated else None
+    try:
+        placement = _place(table, rows, roles, recipe, date_ns, name)
+    except LikeDegrees:
+        if not (found := _as_degrees(_coordinates(rows, roles), measured.level, date_ns, name)):
+            raise
+        placement = found
     warnings = [*placement.warnings, *measured.warnings, *filter(None, [values.remark])]
     warnings += earth_warnings(measured.level, placement.site)
     if recipe.instrument.height is None and not roles.height and recipe.targets.enabled:
@@ -166,6 +173,22 @@ def _place(
             raise
         # The system came from a comment, which need not have meant these columns.
         return place_plane(north, east, None, time_ns, name)
+
+
+def _as_degrees(
+    axes: list[Floats], level: float | None, time_ns: int | None, name: str
+) -> Placement | None:
+    """y and x as degrees, in the order that puts them where the Earth's field is `level`."""
+    for swapped in (False, True) if level else ():
+        north, east = axes[::-1] if swapped else axes
+        placed = place_degrees(north, east, None, time_ns, name)
+        if level and (site := placed.site) and is_earths(level, site):
+            said = (
+                f"x and y are taken for degrees: latitude {site.latitude:.3f}, longitude "
+                f"{site.longitude:.3f}; if not, give --columns latitude=NAME,longitude=NAME"
+            )
+            return replace(placed, swapped=placed.swapped != swapped, warnings=(said,))
+    return None
 
 
 def _metres_in(unit: str | None) -> float | None:

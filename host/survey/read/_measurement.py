@@ -115,6 +115,10 @@ def find_measurement(
     return found
 
 
+def is_earths(level: float, site: Site) -> bool:
+    return abs(level / site.intensity - 1) < _NEAR_IGRF
+
+
 def earth_warnings(level: float | None, site: Site | None) -> list[str]:
     """What to say of a total field that is not the Earth's at this place."""
     if level is None:
@@ -122,7 +126,7 @@ def earth_warnings(level: float | None, site: Site | None) -> list[str]:
     if site is None:
         far = not EARTH[0] < level < EARTH[1]
         return [f"its field of {level:,.0f} nT is nowhere the Earth's; check its unit"] * far
-    if abs(level / site.intensity - 1) < _NEAR_IGRF:
+    if is_earths(level, site):
         return []
     latitude, longitude = site.latitude, site.longitude
     mistakes = {

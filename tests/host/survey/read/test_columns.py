@@ -75,6 +75,8 @@ def test_an_open_choice_comes_with_the_command_that_settles_it(magstack, tmp_pat
     [
         (projected(WALK, 3857, "xy"), 3857, "1.56 m of a metre"),
         (projected(WALK, 4326, "xy"), 4326, None),
+        (projected(WALK, 4326, "xy"), None, "latitude 50.012"),
+        (projected(WALK, 4326, "yx"), None, "latitude 50.012"),
         (in_degrees(WALK), 4326, None),
         (in_degrees(WALK).with_columns(x=WALK["x"], y=WALK["y"]), 32632, None),
         (projected(WALK, 32632, "xy").with_columns(latitude=0.0, longitude=0.0), 32632, None),

@@ -14,6 +14,7 @@ from host.calibration import Calibration, DeviceCalibration, SensorCalibration
 from host.formats import read_text
 from host.recording import open_recording
 from host.simulation import record_simulation
+from protocols import _seaspy
 from tests.host.survey.running import column, opened, said
 
 GPS = {"driver": "gnss", "lever_arm": [0, 0, -2]}
@@ -64,11 +65,15 @@ def test_layback_comes_from_the_rig_or_the_recipe(chain):
         assert len(ours) > 100
 
 
-def test_a_fishs_altimeter_gives_its_height(tmp_path):
+def test_a_fishs_altimeter_gives_its_height(tmp_path, monkeypatch):
+    def with_altimeter(*items, **more):
+        return build(*items, **more).replace(b" L", b" A:003.50m L")
+
+    build = _seaspy.build_reading
+    monkeypatch.setattr(_seaspy, "build_reading", with_altimeter)
     devices = {"fish": {"driver": "seaspy", "layback": 5}, "gps": GPS}
     path = recorded(tmp_path / "sea.mcap", devices, 20, racetrack(1, 40, 10, 2))
-    altitude = open_recording(path).samples("fish", "scalar")["altitude"]
-    assert np.median(column(opened(path, height=None)[1], "height")) == np.median(altitude) > 0
+    assert set(column(opened(path, height=None)[1], "height")) == {3.5}
 
 
 def test_two_recordings_make_one_survey(chain, tmp_path):
