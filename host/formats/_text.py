@@ -149,6 +149,8 @@ def _tidied(data: bytes) -> bytes:
 
 
 def _encoding(data: bytes, stated: str | None) -> str | None:
+    if data.startswith(codecs.BOM_UTF8):
+        return None
     return _marked_encoding(data) or stated or _wide_encoding(data)
 
 

@@ -19,6 +19,10 @@ from host.formats._values.column import Faults, blanked
 from host.formats._write import without_guard
 
 MAX_COLUMNS = 2_000
+_NOT_UTF8 = (
+    "has text that is not UTF-8; save the file as UTF-8, or name its encoding, as in "
+    "--read-as encoding=cp1251 (or cp1250, gbk, cp932, cp949)"
+)
 _TOP_BYTES = 4 * MAX_LINE_BYTES
 _TOTALS = re.compile(rb'[\s,;|"]*(grand )?(totals?|sum|summe|gesamt):?"?\s*[,;|\t ]', re.IGNORECASE)
 _ROWS_THAT_SHOW_A_CUT = 60  # with fewer, a spreadsheet may just have dropped a last zero
@@ -62,7 +66,7 @@ class TextTable:
         for body, following in pairwise(chain(self._bodies(size), [None])):
             assert body is not None
             lines = count_of(b"\n", body)
-            self._check_encoding(body, first)
+            self._check_encoding(body, first, faults)
             if following is None:
                 body = self._without_ending(body, first + lines, faults)
             columns, source = splitter.cells(body.removesuffix(b"\n"), first)
@@ -90,13 +94,16 @@ class TextTable:
         if held or not given:
             yield held
 
-    def _check_encoding(self, body: bytes, first: int) -> None:
+    def _check_encoding(self, body: bytes, first: int, faults: Faults | None) -> None:
         if (
             self.checks_encoding
             and not body.isascii()
             and (at := body.find(UNDECODED.encode())) >= 0
         ):
-            raise _not_utf8(self.part, first + body.count(b"\n", 0, at))
+            line = first + body.count(b"\n", 0, at)
+            if faults is None:
+                raise InputError(f"{self.part}, line {line}: {_NOT_UTF8}")
+            faults.add(_NOT_UTF8, f"line {line}: {_NOT_UTF8}", 0)
 
     def _without_ending(self, body: bytes, last: int, faults: Faults | None) -> bytes:
         """Without blank lines, a spreadsheet's line of totals, or a row cut within its number."""
@@ -138,7 +145,7 @@ def open_text_table(part: Part, options: TableOptions) -> TextTable:
             f"{part}: has {len(layout.titles):,} columns; the limit is {MAX_COLUMNS:,}"
         )
     if not options.encoding and any(UNDECODED in title for title in layout.titles):
-        raise _not_utf8(part, (layout.header or 0) + 1)
+        raise InputError(f"{part}, line {(layout.header or 0) + 1}: {_NOT_UTF8}")
     if names:
         comments = [line for line in top if line.startswith("/")]
     else:
@@ -163,10 +170,3 @@ def _declared_nulls(comments: list[str], layout: Layout) -> dict[int, float]:
     )
     found = next(filter(None, (re.search(declared, line) for line in comments)), None)
     return dict.fromkeys(range(len(layout.titles)), float(found[1])) if found else {}
-
-
-def _not_utf8(part: Part, line: int) -> InputError:
-    return InputError(
-        f"{part}, line {line}: has text that is not UTF-8; save the file as UTF-8, or "
-        "name its encoding, as in --read-as encoding=cp1251 (or cp1250, gbk, cp932, cp949)"
-    )

@@ -1,5 +1,6 @@
 """The reader for tables as they come from the field: in batches, and a bad row costs that row."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -12,6 +13,7 @@ from host.formats._parts.finding import Readable
 from host.formats._tables.cells import Types
 from host.formats._tables.headings import Heading, free_name, in_our_unit, name_columns, plain_name
 from host.formats._tables.opening import absence, as_columns, open_stored, unmeasured
+from host.formats._tables.restating import Restating
 from host.formats._tables.timing import Timing
 from host.formats._values.column import Column, Faults
 from host.formats._values.counts import holds_numbers
@@ -27,6 +29,7 @@ from host.formats._values.times import Clock
 from host.formats._values.units import usual_unit
 
 _SAMPLE_BYTES = 2 << 20
+_HEMISPHERE = re.compile(r"^(n\W?_?s|e\W?_?w)(_|$)|hemi|(lat|lon).*(dir|ref|ns|ew)")
 _SAMPLE_ROWS = 20_000
 
 
@@ -40,7 +43,11 @@ class Table:
         self.has_header: bool = self._stored.has_header
         self.comments = self._stored.comments
         """The lines above the header."""
-        self.headings = name_columns(self.part, self._stored.titles, options.columns, None)
+        top, rows = next(self._stored.batches({}, (), Faults(), _SAMPLE_BYTES))
+        self._restating = Restating.of(self._stored.titles, [cells.head(200) for cells in top])
+        top = self._restating.apply([cells.head(_SAMPLE_ROWS) for cells in top])
+        self._top = as_columns(self._restating.titles, (top, rows))
+        self.headings = name_columns(self.part, self._restating.titles, options.columns, None)
         self.names = _distinct_names(self.headings)
         """A name for each column: lower case, without its unit, and unlike the others."""
         self._faults, self._timing = Faults(), Timing(self.headings, options, needs_dates)
@@ -105,10 +112,10 @@ class Table:
         measured, positions = {*plain, *angles, *timing.indices}, DegreeReader()
         style: str | None = self._options.decimal
 
-        for batch in self._stored.batches(self._types([*plain, *angles]), measured, faults):
-            if batch[1].numbers.is_empty():
+        for cells, source in self._stored.batches(self._types([*plain, *angles]), measured, faults):
+            if source.numbers.is_empty():
                 continue
-            columns = as_columns(self._stored.titles, batch)
+            columns = as_columns(self._restating.titles, (self._restating.apply(cells), source))
             style = style or decimal_style(
                 [columns[index] for index in plain],
                 [each.cells for index, each in enumerate(columns) if index not in plain],
@@ -129,16 +136,10 @@ class Table:
                     result[name] = unmeasured(
                         self._stored, column.cells, style, is_label=index in named
                     )
-            faults.rows_read += len(batch[1].numbers)
+            faults.rows_read += len(source.numbers)
             yield pl.DataFrame(result)
         if not faults.rows_read:
             raise InputError(f"{self.part}: has no rows of data")
-
-    @cached_property
-    def _top(self) -> list[Column]:
-        batch = next(self._stored.batches({}, self._timing.indices, Faults(), _SAMPLE_BYTES))
-        columns = as_columns(self._stored.titles, batch)
-        return [column.holding(column.cells.head(_SAMPLE_ROWS)) for column in columns]
 
     @cached_property
     def _likely_style(self) -> str:
@@ -153,12 +154,11 @@ class Table:
             return {}
         types: dict[int, type[pl.Float64 | pl.Int64]] = {}
         for index, column in enumerate(self._top):
-            if self._stored.is_numeric(index) and index in measured:
-                types[index] = pl.Float64
-            elif self._stored.is_numeric(index):
-                found = as_found(column.cells, "point").dtype
-                if found.is_numeric():
-                    types[index] = pl.Int64 if found.is_integer() else pl.Float64
+            if index in self._restating.changed or not self._stored.is_numeric(index):
+                continue
+            found = pl.Float64() if index in measured else as_found(column.cells, "point").dtype
+            if found.is_numeric():
+                types[index] = pl.Int64 if found.is_integer() else pl.Float64
         return types
 
     def _numbers(
@@ -169,8 +169,9 @@ class Table:
         return in_our_unit(column, values, name, self.headings[index], ours)
 
     def _angles(self, columns: list[Column], index: int, sides: str) -> Angles:
-        """With the hemisphere from a column beside it, as NMEA gives it."""
+        """With the hemisphere from a column beside it, as NMEA gives it, or one named so."""
         beside = [i for i in (index + 1, index - 1) if 0 <= i < len(columns)]
+        beside += [i for i, name in enumerate(self.names) if _HEMISPHERE.search(name)]
         found = (hemisphere_letters(columns[i].cells, self.headings[i].name, sides) for i in beside)
         letters = next((each for each in found if each is not None), None)
         return Angles(columns[index], self.headings[index].unit, letters)

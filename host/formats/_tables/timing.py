@@ -32,7 +32,7 @@ _TIME = re.compile(
 )
 _SPELLED_DATE = r"(dd[-/._]?mm|mm[-/._]?dd)[-/._]?(yy)?yy|(yy)?yy[-/._]?mm[-/._]?dd"
 _DATE = re.compile(
-    rf"{_OTHER}(.*_)?(gps|gnss|utc)?(date|datum|fecha|дата|yyyymmdd)(_.*|utc)?|day|data|{_SPELLED_DATE}"
+    rf"{_OTHER}(.*_)?(gps|gnss|utc)?(date|datum|fecha|дата|yyyymmdd)(_.*|utc)?|day|{_SPELLED_DATE}"
 )
 _WEEK = re.compile(r"(gps|gnss)?_?(week|wn|wk)(_?(no|num|number))?")
 _OF_WEEK = re.compile(
@@ -47,6 +47,7 @@ _FIELDS = {
     "minute": "minutes?|min|mn",
     "second": "seconds?|sec|ss",
 }
+_OF_A_CLOCK = ("hour", "minute", "second")
 _RANKS = {"utc": 0, "local": 1, "day": 2, "elapsed": 3, None: 4}
 _ORDERS: dict[str, Literal["dmy", "mdy", "ymd"]] = {"d": "dmy", "m": "mdy", "y": "ymd"}
 _TRIAL_ROWS = 2_000
@@ -71,6 +72,12 @@ class Timing:
                 if heading.name == "mm" and self._fields.get(before) == index - 1:
                     self._fields[key] = index
         self._candidates = self._all(_TIME)
+        if self._date is None and self._first(re.compile("h?ora")) is not None:
+            self._date = self._first(re.compile("data"))
+        if "year" not in self._fields:
+            self._fields = {key: at for key, at in self._fields.items() if key in _OF_A_CLOCK}
+        if "hour" not in self._fields:
+            self._fields.pop("minute", None)
         self._reader: TimeReader | None = None
         self._used: int | None = None
         self._settled = False
@@ -175,7 +182,7 @@ class Timing:
         elif date is not None and not _holds_dates(date):
             date = None
         if index is None:
-            keys = [key for key in ("hour", "minute", "second") if key in self._fields]
+            keys = [key for key in _OF_A_CLOCK if key in self._fields]
             clock = self._joined(columns, ":", *keys)
             assert clock is not None
             return reader.read(clock, date, style)

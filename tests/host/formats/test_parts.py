@@ -168,6 +168,24 @@ def test_a_far_cell_is_refused_before_the_sheet_is_laid_out(tmp_path):
         find_parts([tmp_path / "b.xlsx"])
 
 
+def test_an_open_document_sheet_and_its_repeated_cells(tmp_path):
+    def save(rows):
+        content = (
+            '<office:document-content><table:table table:name="a">'
+            f'<table:table-row table:number-rows-repeated="{rows}"><table:table-cell '
+            'office:value-type="float" office:value="1.5" table:number-columns-repeated="60"/>'
+            "</table:table-row></table:table></office:document-content>"
+        )
+        files = {"mimetype": "application/vnd.oasis.opendocument.spreadsheet"}
+        files |= {"META-INF/manifest.xml": "<a/>", "content.xml": content}
+        (tmp_path / "b.ods").write_bytes(zipped(files))
+        return tmp_path / "b.ods"
+
+    assert read_table(save(2)).rows() == [(1.5,) * 60] * 2
+    with pytest.raises(InputError, match="1,000,000 rows and 60 columns"):
+        read_table(save(1_000_000))
+
+
 def test_frames_and_parquet_are_tables(tmp_path):
     frame, expected = pl.read_csv(PLAIN), read(CASES / "plain.csv")
     frame.write_parquet(tmp_path / "t.parquet")

@@ -130,6 +130,9 @@ def test_columns_of_one_name_are_told_apart(opened):
         "Sensor ID  x [m]  y [m]  field [nT]\n1  5  6  7.5\n1  5  6  8.5\n",
         "x,y,field\n5,6,7.5,,\n5,6,8.5,\n",
         "x,y,field\n5,6,7.5 # by the gate\n5,6,8.5\n",
+        "x,y,field\nLine 1\n5,6,7.5\nLine 2\n5,6,8.5\n",
+        "x,y,field\n5 m E,6.0 m N,7.5 nT\n5 m E,6.0 m N,8.5 nT\n",
+        "x;y;field\n500cm;600cm;7,5\n500cm;600cm;8,5\n",
         "/ x y field\nLine 1\n5 6 7.5\nTie 2\n5 6 8.5\n",
     ],
 )
@@ -152,6 +155,8 @@ POSITIONS = [
     "lat,lon\n3330.7500S,07015.4500W",
     "lat,lon\n-3330.75,-7015.45",
     "lat,ns,lon,ew\n3330.7500,S,07015.4500,W",
+    "lat_deg,lat_min,lat_sec,NS,lon_deg,lon_min,lon_sec,EW\n33,30,45.0,S,70,15,27.0,W",
+    "lat,min,lon,min\n-33,30.75,-70,15.45",
     "lat,lon\n-333045.0,-701527.0",
     "lat,lon\n-335125000,-702575000",
     "lat,lon\n-33.5125,289.7425",
@@ -170,6 +175,21 @@ def test_every_spelling_of_a_position(opened, text):
         ["field"], ("lat", "lon")
     )
     assert frame.select("lat", "lon").rows() == [pytest.approx((-33.5125, -70.2575), abs=1e-9)] * 3
+
+
+@pytest.mark.parametrize(("step", "names"), [(1e-6, ["longitude", "latitude"]), (0.5, ["x", "y"])])
+def test_points_as_a_gis_writes_them(opened, step, names):
+    table = opened(
+        "WKT,data\n" + "".join(f'"POINT Z (9.5 {50 + n * step} 3)",1\n' for n in range(5))
+    )
+    assert (table.names, table.time_names) == (["wkt", "data", *names], [])
+    assert table.read(names, others=False).row(1) == (9.5, 50 + step)
+
+
+def test_bytes_of_no_encoding_cost_their_row(opened):
+    table = opened(with_row("5,5.5,1.25,4~~~~").encode().replace(b"~", b"\xfe"))
+    assert table.read(XYF)["field"].is_nan().arg_true().to_list() == [50]
+    assert "line 52: has text that is not UTF-8" in table.notes[0]
 
 
 def test_the_sign_of_less_than_a_degree(opened):
