@@ -22,6 +22,7 @@ typedef enum {
     MAG_KIND_GRADIOMETER = 0x11,
     MAG_KIND_TRANSMITTER = 0x12,
     MAG_KIND_RECEIVER = 0x13,
+    MAG_KIND_TENSOR = 0x14,
     MAG_KIND_DIGITISER = 0x1F /* laid out as the board's description says */
 } mag_link_kind;
 

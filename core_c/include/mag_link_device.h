@@ -130,6 +130,7 @@ void mag_device_pps(mag_device *device, uint64_t ticks);
  * sample rate in millihertz. */
 extern const mag_instrument mag_tessa;
 extern const mag_instrument mag_gradiometer;
+extern const mag_instrument mag_tensor_gradiometer;
 extern const mag_instrument mag_tem_receiver;
 
 #endif

@@ -32,6 +32,16 @@ const mag_instrument mag_gradiometer = {
     "gradiometer", MAG_KIND_GRADIOMETER, COUNTED(gradiometer_fields), COUNTED(gradiometer_settings),
 };
 
+static const mag_field tensor_fields[] = {
+    {"field", "nT", MAG_I32, 3, -3},
+    {"gradient", "nT/m", MAG_I32, 6, -6},
+    {"overload", "", MAG_U8, 1, 0},
+};
+static const mag_setting tensor_settings[] = {{"rate_millihertz", 1000, 250000, 200000}};
+const mag_instrument mag_tensor_gradiometer = {
+    "tensor", MAG_KIND_TENSOR, COUNTED(tensor_fields), COUNTED(tensor_settings),
+};
+
 static const mag_field receiver_fields[] = {
     {"cubes", "", MAG_U8, 1, 0},
     {"loop", "", MAG_U8, 1, 0},

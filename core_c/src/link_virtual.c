@@ -70,7 +70,9 @@ static mag_stage_reading stage_measure(void *context)
 int mag_virtual_boot(mag_virtual_board *board, int kind, uint32_t serial, uint64_t seed,
                      uint64_t ticks)
 {
-    const mag_instrument *const digitisers[] = {&mag_tessa, &mag_gradiometer, &mag_tem_receiver};
+    const mag_instrument *const digitisers[] = {
+        &mag_tessa, &mag_gradiometer, &mag_tensor_gradiometer, &mag_tem_receiver,
+    };
     const mag_board functions = {board, board_ticks, board_write, board_entropy};
     const mag_stage stage = {
         board,         stage_power,      stage_drive,       stage_measure,

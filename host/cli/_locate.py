@@ -43,7 +43,8 @@ def locate(
         Path,
         typer.Argument(
             help="north, east, down (m) with bx, by, bz (nT), or gxx, gxy, gxz, gyy, gyz, gzz "
-            "(nT/m), or both. An optional shot column separates independent problems."
+            "(nT/m), or both. An optional shot column separates independent problems. With "
+            "--airborne, also a recording."
         ),
     ],
     output: Annotated[Path, typer.Option("-o", "--output", help="The targets, best first.")],
@@ -111,6 +112,9 @@ def locate(
     fit_earth: Annotated[
         bool, typer.Option("--fit-earth", help="Trackers: fit the Earth's columns too.")
     ] = False,
+    ground_height: Annotated[
+        float | None, _metres("Airborne recording: the ground's height above the ellipsoid.")
+    ] = None,
     columns: Columns = None,
     read_as: ReadAs = None,
     force: Force = False,
@@ -118,7 +122,13 @@ def locate(
     """Fit dipoles to fields or gradients: positions, moments and their uncertainties."""
     from host.formats import write_table
     from host.location import locate_rows, locate_shots, read_measurements
-    from host.location.airborne import locate_flight, read_channels, write_by_products
+    from host.location.airborne import (
+        locate_flight,
+        read_channels,
+        recorded_flight,
+        write_by_products,
+    )
+    from host.recording import is_recording, open_recording
 
     if not 0 < false_alarm < 1:
         raise InputError(f"--false-alarm {false_alarm}: give a chance between 0 and 1")
@@ -126,7 +136,11 @@ def locate(
     thesis = chosen is not Method.fit
     tracker = chosen.startswith(("ml", "bayes"))
     bearings = thesis and chosen not in (Method.euler, Method.map)
+    recorded = table.is_file() and is_recording(table)
     for given, applies, complaint in (
+        (recorded, airborne, f"{table}: is a recording; add --airborne, or use magstack process"),
+        (ground_height is not None, recorded, "--ground-height is for a recording; use --ground"),
+        (ground is not None, not recorded, "a recording takes --ground-height, not --ground"),
         (method or channels, airborne, "--method and --channels need --airborne"),
         (snr or magnitude_map, airborne, "--snr and --map need --airborne"),
         (background is not Background.auto, not airborne, "--airborne fits its own background"),
@@ -150,7 +164,12 @@ def locate(
         check_output(path, force=force, inputs=[table, channels or table])
 
     layout = read_channels(channels) if channels else {}
-    rows, notes = read_measurements(table, table_options(columns, read_as), list(layout))
+    if recorded:
+        with naming(table):
+            flight = recorded_flight(open_recording(table), ground_height, layout)
+        rows, notes = flight.rows, flight.notes
+    else:
+        rows, notes = read_measurements(table, table_options(columns, read_as), list(layout))
     settings = Settings(
         window=window or Settings.window,
         threshold=threshold or Settings.threshold,
@@ -181,7 +200,7 @@ def locate(
         targets, remarks = locate_shots(rows, each, report)
         if snr or magnitude_map:
             write_by_products(rows, layout, ground or 0.0, settings, snr, magnitude_map)
-    write_table(targets, output)
+    write_table(flight.with_degrees(targets) if recorded else targets, output)
     _show(table, notes + remarks)
     print(f"{len(targets)} target{'s' * (len(targets) != 1)} in {output}")
     if targets.is_empty():

@@ -8,39 +8,39 @@ import polars as pl
 from host._progress import Progress
 from host._report import NOT_CLEARANCE, Report, new_figure
 from host._tensors import TENSOR_COLUMNS, UPPER
+from host.demo._helicopter import EASTINGS, GROUND_HEIGHT, fly
 from host.formats import write_table
-from host.location import FIELD_COLUMNS, PARAMETERS, POSITION_COLUMNS, target_table
+from host.location import PARAMETERS, target_table
 from host.location.airborne import (
     Conditions,
-    Flight,
     FlightFit,
     Method,
     Scene,
     Settings,
     fit_flight,
     noise_table,
-    simulate_flight,
 )
 from host.location.airborne.thesis import Survey, locate
 
-_EASTINGS = {"smooth": 0.0, "rough": 300.0}
 _FOUND_M = 20.0
 
 
 def run(output: Path, seed: int, progress: Progress) -> str:
-    progress("Flying", 0.0)
-    scenes = {name: _fly(name, seed) for name in _EASTINGS}
+    scenes, tables = {}, {}
+    for done, name in enumerate(EASTINGS):
+        progress("Flying", done / len(EASTINGS))
+        scenes[name], tables[name] = fly(name, seed, output / f"{name}.mcap")
     bias = Conditions().position_bias
     fits = {
         name: fit_flight(scene.flight, position_bias=bias, progress=progress)
         for name, scene in scenes.items()
     }
-    for file, tables in {
-        "flight.csv": [_samples(scene.flight) for scene in scenes.values()],
+    for file, parts in {
+        "flight.csv": list(tables.values()),
         "targets.csv": [target_table(fit.dipoles) for fit in fits.values()],
         "truth.csv": [_truth(scene) for scene in scenes.values()],
     }.items():
-        shots = (t.with_columns(shot=pl.lit(name)) for name, t in zip(scenes, tables, strict=True))
+        shots = (t.with_columns(shot=pl.lit(name)) for name, t in zip(scenes, parts, strict=True))
         write_table(shots, output / file)
 
     summary = " ".join(_summary(name, scenes[name], fits[name]) for name in scenes)
@@ -49,7 +49,8 @@ def run(output: Path, seed: int, progress: Progress) -> str:
         f"A simulation (seed {seed}) of the problem in Jeoffreys's thesis, whose background was "
         "measured where ours is simulated. The Earth's field leaks into the gradients 1,000 times "
         "more strongly than the target's peak, deep geology is as strong as the target, and each "
-        "channel has its own noise, near 2 % of the peak."
+        "channel has its own noise, near 2 % of the peak. Each line was recorded from an emulated "
+        "gradiometer, GNSS receiver and IMU, and its channels turned by the measured attitude."
     )
     report.text(summary)
     for done, (name, scene) in enumerate(scenes.items()):
@@ -61,22 +62,12 @@ def run(output: Path, seed: int, progress: Progress) -> str:
     report.warning(NOT_CLEARANCE)
     report.heading("Do it yourself")
     report.code(
+        f"magstack locate rough.mcap --airborne --ground-height {GROUND_HEIGHT:g} -o rough.csv\n"
         f"magstack locate flight.csv --airborne --position-bias {bias} -o fit.csv\n"
         "magstack locate flight.csv --airborne --method svd2 --snr snr.csv -o svd.csv"
     )
     report.write(output / "report.html")
     return summary
-
-
-def _fly(name: str, seed: int) -> Scene:
-    rough = name == "rough"
-    rng = np.random.default_rng([seed, rough])
-    return simulate_flight(rng, Conditions(rough=rough), lines=[_EASTINGS[name]])
-
-
-def _samples(flight: Flight) -> pl.DataFrame:
-    values = np.hstack([flight.points, flight.field, flight.channels])
-    return pl.DataFrame(values, [*POSITION_COLUMNS, *FIELD_COLUMNS, *TENSOR_COLUMNS], orient="row")
 
 
 def _truth(scene: Scene) -> pl.DataFrame:
@@ -99,16 +90,11 @@ def _add_profiles(report: Report, scene: Scene, fit: FlightFit) -> None:
     figure = new_figure(9, 7)
     path, raw, cleaned = figure.subplots(3, sharex=True, height_ratios=[1, 2, 3])
     path.plot(flight.points[:, 0], -flight.points[:, 2], "k", linewidth=0.8)
+    path.ticklabel_format(useOffset=False, style="plain")
     path.set_ylabel("height (m)")
     raw.plot(flight.points[:, 0], flight.channels, linewidth=0.8, label=TENSOR_COLUMNS)
-    raw.set_ylabel("as measured (nT/m)")
-    for tensors, style in (
-        (
-            fit.cleaned,
-            ".",
-        ),
-        (fit.anomaly, "-"),
-    ):
+    raw.set_ylabel("with leakage (nT/m)")
+    for tensors, style in ((fit.cleaned, "."), (fit.anomaly, "-")):
         cleaned.set_prop_cycle(None)
         cleaned.plot(fit.points[:, 0], tensors[:, *UPPER], style, markersize=2, linewidth=0.8)
     cleaned.axvline(scene.positions[0, 0], color="k", linestyle=":")
@@ -116,7 +102,7 @@ def _add_profiles(report: Report, scene: Scene, fit: FlightFit) -> None:
     figure.legend(loc="outside upper center", ncols=6)
     report.figure(
         figure,
-        "The gradients as measured, and less leakage and geology (dots) with the fitted dipole "
+        "The gradients with leakage, and less leakage and geology (dots) with the fitted dipole "
         "(lines). The dotted line marks the true dipole.",
     )
 

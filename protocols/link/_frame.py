@@ -30,6 +30,7 @@ class Kind(IntEnum):
     GRADIOMETER = 0x11
     TEM_TRANSMITTER = 0x12
     TEM_RECEIVER = 0x13
+    TENSOR = 0x14
     DIGITISER = 0x1F
 
 

@@ -111,6 +111,15 @@ GRADIOMETER = Instrument(
         Field("reserved", "u32", 4),
     ),
 )
+TENSOR = Instrument(
+    "tensor",
+    Kind.TENSOR,
+    (
+        Field("field", "i32", 3, "nT", -3),
+        Field("gradient", "i32", 6, "nT/m", -6),
+        Field("overload", "u8"),
+    ),
+)
 TEM_TRANSMITTER = Instrument(
     "tem_transmitter",
     Kind.TEM_TRANSMITTER,

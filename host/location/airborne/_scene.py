@@ -37,12 +37,19 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Scene:
-    """A flight, and the truth: the targets (m, 3) and what they add to each channel (n, 6)."""
+    """A flight, and the truth: the targets (m, 3) and what they add to each channel (n, 6).
+
+    `path` (n, 3) and `sway` (n, 3), in degrees, are the true poses; `sources` are the positions and
+    moments of the targets and the geology together.
+    """
 
     flight: Flight
     positions: Floats
     moments: Floats
     signal: Floats
+    path: Floats
+    sway: Floats
+    sources: tuple[Floats, Floats]
 
     def errors(self, dipoles: Sequence[Dipole]) -> Floats:
         """(m, 2): each target's distance from the nearest dipole, m, and its moment's relative
@@ -85,7 +92,8 @@ def simulate_flight(
     sources = np.vstack([positions, deep]), np.vstack([moments, deep_moments])
 
     sway = _wander(rng, len(points), 4.0 if conditions.rough else 10.0, 3)
-    attitude = quaternion_from_euler(sway * (5.0 if conditions.rough else 2.0))
+    sway *= 5.0 if conditions.rough else 2.0
+    attitude = quaternion_from_euler(sway)
     whole = _EARTH + core_c.dipole_field(points, *sources)
     field = core_c.rotate_vectors(whole, attitude, inverse=True)
     leak = field @ rng.normal(size=(3, 6))
@@ -98,7 +106,9 @@ def simulate_flight(
         _gradients(points, *sources) + leak + rng.normal(0, noise, leak.shape),
         line=np.repeat(np.arange(len(lines)) + 1, conditions.samples),
     )
-    return Scene(flight, positions, moments, _gradients(points, positions, moments))
+    return Scene(
+        flight, positions, moments, _gradients(points, positions, moments), points, sway, sources
+    )
 
 
 def _path(rng: np.random.Generator, conditions: Conditions, east: float) -> Floats:

@@ -3,6 +3,7 @@
 import struct
 
 import numpy as np
+import pandas as pd
 
 from protocols.gps_time import WEEK, gps_from_utc
 
@@ -55,3 +56,15 @@ def ulog(topic, fields, rows):
             *(message("D", struct.pack(layout, 1, *row)) for row in rows),
         ]
     )
+
+
+def write_flight(table, folder, offset_s):
+    """A simulated site's readings without positions, their clock that far behind; and its log."""
+    times = pd.to_datetime(table["time"])
+    late = (times - pd.Timedelta(seconds=offset_s)).dt.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    pd.DataFrame({"time": late, "field": table["field"]}).to_csv(folder / "mag.csv", index=False)
+    fixes, utc_ns = table[::2], times[::2].dt.as_unit("ns").astype("int64").to_numpy()
+    altitude = fixes["elevation"] if "elevation" in fixes else np.full(len(fixes), 100.0)
+    log = dataflash(utc_ns, fixes["latitude"], fixes["longitude"], altitude)
+    (folder / "flight.bin").write_bytes(log)
+    return folder / "mag.csv", folder / "flight.bin"
