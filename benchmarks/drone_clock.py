@@ -1,4 +1,4 @@
-"""Drone surveys placed by a flight log whose clock is 1.3 s off: python -m benchmarks.drone_clock"""
+"""Drone surveys placed by a flight log, 1.3 s off: python -m benchmarks.drone_clock"""
 
 import sys
 import tempfile
@@ -43,9 +43,8 @@ def main() -> int:
             runs = [_scores(scene, seed, Path(folder)) for seed in _SEEDS]
         for name in runs[0]:
             mean = pd.DataFrame([run[name] for run in runs]).mean()
-            print(
-                f"| `{scene}` | {name} | {mean.found:.0f} | {mean.within_50:.0f} | {mean.false_ha:.1f} |"
-            )
+            figures = f"{mean.found:.0f} | {mean.within_50:.0f} | {mean.false_ha:.1f}"
+            print(f"| `{scene}` | {name} | {figures} |")
     return 0
 
 

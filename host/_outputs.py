@@ -53,7 +53,8 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     """Writes UTF-8 text, whole or not at all."""
     with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+        # A file's name may hold bytes that are no text.
+        scratch.write_text(text, encoding="utf-8", errors="replace", newline="\n")
 
 
 @contextmanager

@@ -118,7 +118,7 @@ def _under_way(rows: Indices, time_ns: Times, points: Floats) -> Indices:
     steps = np.hypot(*np.gradient(points[rows, :2], axis=0).T)
     speed, height = steps / np.maximum(np.gradient(seconds), 1e-6), -points[rows, 2]
     moving = speed >= _LEAST_SHARE * np.quantile(speed, 0.9)
-    return rows[moving & (height > _LEAST_SHARE * np.median(height[moving]))]
+    return np.asarray(rows[moving & (height > _LEAST_SHARE * np.median(height[moving]))])
 
 
 def _samples_in_bin(points: Floats) -> int:
@@ -145,7 +145,7 @@ def _turned(
         """Of each term's turned product with these factors."""
         count = len(field) // size
         pair = (a[: count * size].reshape(count, size, *a.shape[1:]) for a in (turns, factors))
-        return np.diff(np.einsum("bsij,bsjk->bijk", *pair), 2, axis=0)
+        return np.asarray(np.diff(np.einsum("bsij,bsjk->bijk", *pair), 2, axis=0))
 
     design = roughness(np.broadcast_to(leaks[:, None], (len(leaks), 5, 4))).reshape(-1, 20)
     wanted = roughness(own[..., None]).sum(axis=2).ravel()

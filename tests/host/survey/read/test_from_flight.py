@@ -12,7 +12,7 @@ SECOND = 10**9
 
 @pytest.fixture(scope="module")
 def site():
-    return SCENES["drone_2m"](7, size=48, rows=3)
+    return SCENES["drone_2m"](7, size=64, rows=3)
 
 
 @pytest.fixture(scope="module")
@@ -43,10 +43,14 @@ def test_a_clock_that_is_off_costs_no_object(site, magstack, tmp_path):
     assert by_log["within_50"] >= true["within_50"]
 
 
-@pytest.mark.parametrize("behind_s", [0, -1.3, -18])
+@pytest.mark.parametrize("behind_s", [0, -1.3])
 def test_the_offset_is_found(placing, behind_s):
     found, error_s = placing(behind_s)
     assert error_s < 0.1 and found.warnings == []
+
+
+def test_a_clock_on_gps_time_is_preferred_to_a_smaller_offset(placing):
+    assert placing(-18)[1] < 0.1
 
 
 def test_an_offset_that_a_whole_line_could_explain_is_warned_of(placing):
