@@ -8,6 +8,7 @@ import polars as pl
 
 from hal import InputError
 from host._outputs import replacing
+from host.formats._parts.part import printable
 
 _PARQUET_SUFFIXES = (".parquet", ".pq")
 _SPREADSHEET_SUFFIXES = (".xlsx", ".xls", ".ods")
@@ -46,6 +47,10 @@ def _write_parquet(frames: Iterator[pl.DataFrame], path: Path) -> None:
                 frame.write_parquet(file)
         if len(pieces) == 1:
             pieces[0].replace(path)
+        elif printable(path) != str(path):  # Polars takes only names in UTF-8
+            tables = [pl.read_parquet(piece.read_bytes()) for piece in pieces]
+            with path.open("wb") as file:
+                pl.concat(tables or [pl.DataFrame()]).write_parquet(file)
         else:
             (pl.scan_parquet(pieces, glob=False) if pieces else pl.LazyFrame()).sink_parquet(path)
     finally:

@@ -15,7 +15,7 @@ import polars as pl
 import pytest
 
 from hal import InputError
-from host.formats import find_parts, frame_part, open_table, read_log, read_table
+from host.formats import find_parts, frame_part, open_table, read_log, read_table, write_table
 
 CASES = Path(__file__).parents[2] / "cases/files"
 PLAIN = (CASES / "plain.csv").read_bytes()
@@ -207,3 +207,5 @@ def test_a_latin_1_name_prints_as_its_letters(tmp_path):
     (part,) = find_parts([tmp_path])
     assert (part.label, len(read(part))) == ("Mühle", 360)
     assert str(part).encode().endswith("Mühle.csv".encode())
+    write_table([read(part)] * 2, written := part.file.with_suffix(".parquet"))
+    assert len(read(written)) == 720
