@@ -41,6 +41,11 @@ SHOWN = """async (earlier) => {
   await frame(); await frame();
   return [$("#name").textContent, $("#panels").children.length, !!$(".leaflet-tile")];
 }"""
+PROCESSED = """async () => {
+  while (document.querySelector("#mask-list").textContent.includes("to be left out")) {
+    await new Promise((resolve) => setTimeout(resolve, 30));
+  }
+}"""
 
 
 def write_large_result(folder: Path) -> None:
@@ -160,17 +165,9 @@ def processing_again(page: Page, folder: Path, survey: Path, release: str | None
             page.mouse.click(
                 box["x"] + box["width"] * (0.4 + 0.1 * turn), box["y"] + box["height"] / 2
             )
-            waiting = page.get_by_text("to be left out")
-            waiting.wait_for()
+            page.get_by_text("to be left out").wait_for()
             page.wait_for_timeout(3000)
-            ours.append(
-                timed(
-                    lambda waiting=waiting: (
-                        page.keyboard.press("p"),
-                        waiting.wait_for(state="detached"),
-                    )
-                )
-            )
+            ours.append(timed(lambda: (page.keyboard.press("p"), page.evaluate(PROCESSED))))
     report("Block1.stn again, the first time", ours[:1])
     report("Block1.stn again, to the new page", ours)
     if theirs:

@@ -101,7 +101,7 @@ def layer(review: Review, name: str) -> Json:
     assert shown
     described = layer_json(shown, _OVERVIEW_CELLS)
     if name == "detection_limit" and depth is not None:
-        described["unit"] += f" at {depth:g} m"
+        described["unit"] = f"A·m² at {depth:g} m"
     return described | {"coarse": shown.grid.cell != review.result.cell}
 
 

@@ -23,6 +23,7 @@ from host.review._review import Review
 
 _STATIC = Path(__file__).with_name("static")
 _MOST_BYTES = 1_000_000
+_PROGRESS_S = 0.4
 # A report runs its own scripts, so it gets an origin of its own, which can reach nothing.
 _DOCUMENT = {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
@@ -71,7 +72,7 @@ class _Routes:
 
         answers: dict[str, Callable[[web.Request], object]] = {
             "state": lambda request: self._state(),
-            "progress": lambda request: self._job,
+            "progress": lambda request: self._progress(),
             "layer": layer,
             "tracks": lambda request: page.tracks(review),
             "masked": lambda request: page.masked(review),
@@ -111,6 +112,12 @@ class _Routes:
             self._current()
             return page.state(self._review, self._processor)
 
+    def _progress(self) -> page.Json:
+        """Answers as soon as processing ends, or after a while with how far it is."""
+        if self._worker:
+            self._worker.join(_PROGRESS_S)
+        return self._job
+
     def _target(self, request: web.Request) -> page.Json:
         with self._turn:
             self._current(request.query.get("revision"))
@@ -130,8 +137,9 @@ class _Routes:
                         {"ok": True} | page.obey(self._review, self._processor, order)
                     )
                 self._job = {"running": True, "stage": "Starting", "fraction": 0.0}
-                self._worker = threading.Thread(target=self._process)
-                self._worker.start()
+                worker = threading.Thread(target=self._process)
+                worker.start()
+                self._worker = worker
                 return json_reply({"ok": True})
 
         return await self._reply(work)

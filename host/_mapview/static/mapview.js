@@ -71,8 +71,11 @@ class MapView {
     this.root = root;
     const bar = element("div", root, { className: "bar" });
     this.tabs = element("div", bar, { className: "tabs" });
+    const ground = element("div", root, { className: "ground" });
+    const toggles = element("div", ground, { className: "toggles" });
+    L.DomEvent.disableClickPropagation(toggles);
     const toggle = (text, checked, onchange) => {
-      const label = element("label", bar);
+      const label = element("label", toggles);
       const input = element("input", label, { type: "checkbox", checked, onchange });
       label.append(text);
       return input;
@@ -81,7 +84,7 @@ class MapView {
     this.tracksShown = toggle("Tracks", false, () => this.#showTracks());
     this.targetsShown = toggle("Targets", true, () => this.marks.repaint());
 
-    this.map = L.map(element("div", root, { className: "ground" }), {
+    this.map = L.map(ground, {
       crs: L.CRS.Simple, minZoom: -10, maxZoom: 9, zoomSnap: 0.25, preferCanvas: true,
       attributionControl: false, fadeAnimation: false, doubleClickZoom: false,
     });
@@ -121,7 +124,7 @@ class MapView {
         type: "button", textContent: layer.label, onclick: () => this.showLayer(index),
       });
     });
-    this.colours.root.hidden = this.grey.parentNode.hidden = !layers.length;
+    this.tabs.parentNode.hidden = this.colours.root.hidden = this.grey.parentNode.hidden = !layers.length;
     this.#loadTracks = loadTracks;
     this.tracksShown.parentNode.hidden = !loadTracks;
     this.tracksShown.checked ||= !layers.length;

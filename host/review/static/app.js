@@ -9,7 +9,6 @@ import { ask, inTurn, make, order, state, tell } from "./session.js";
 import { activeTool, hint, useTool } from "./tools.js";
 
 const CLOSE_ZOOM = 6;
-const POLL_MS = 80;
 
 const view = new MapView($("#map"));
 const list = new List(choose);
@@ -127,7 +126,6 @@ async function processed() {
       if (!$("#busy").open) $("#busy").showModal();
       write($("#stage"), job.stage);
       $("#busy progress").value = job.fraction;
-      await new Promise((resolve) => setTimeout(resolve, POLL_MS));
     }
   } finally {
     $("#busy").close();
@@ -137,6 +135,7 @@ async function processed() {
 async function processAgain() {
   useTool(null);
   if (!(await order("process"))) return;
+  $("#busy").showModal();
   const { ok, text } = await processed();
   if (!ok) return tell(`nothing was changed: ${text}`);
   await load();

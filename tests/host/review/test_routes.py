@@ -34,7 +34,7 @@ class Visitor:
         assert (await self.order("process"))["ok"]
         async with asyncio.timeout(PATIENCE_S):
             while (job := await self.ask("progress"))["running"]:
-                await asyncio.sleep(0.02)
+                assert job["stage"]
         await self.reload()
         return job
 
