@@ -174,7 +174,7 @@ class Block:
 
     def replace(self, **rows: ArrayLike) -> Block:
         """The same samples with other flags, offsets, ticks or times."""
-        other = Block(self.kind, {}, timebase=self.timebase, **{**self._rows, **rows})
+        other = Block(self.kind, {}, units=None, timebase=self.timebase, **{**self._rows, **rows})
         if self.columns and other._rows and len(other) != len(self):
             raise ValueError(f"the columns of a {self.kind} block must be arrays of one length")
         if self.columns:
