@@ -24,6 +24,7 @@ class Options(TypedDict, total=False):
     ppk: File | None
     positions: File | None
     layback: float | None
+    receiver: Sequence[str] | None
     tensor: str | None
     export: str | Sequence[str] | None
     columns: str | None

@@ -85,7 +85,9 @@ def test_an_option_goes_before_reads_and_the_recipes(plain, tmp_path):
 
 def test_every_option_of_the_command_is_a_keyword():
     names = {each.name for each in typer.main.get_command(_process.app).params[1:]}
-    assert names - {"output", "force", "recipe"} == set(Options.__annotations__)
+    assert names - {"output", "force", "recipe", "settings"} | {"receiver"} == set(
+        Options.__annotations__
+    )
 
 
 def test_a_survey_outlasts_a_change_of_folder(monkeypatch, tmp_path):

@@ -14,13 +14,13 @@ REACH_S = 30.0
 """The offsets that are tried, each way."""
 
 _STEP_S = 0.05
-_MOST_PAIRS = 4000
-_FEWEST_PAIRS = 100
+_MOST_PLACES = 4000
+_FEWEST_PLACES = 100
 _SAME_LINE_DEG = 20.0
 _BACKGROUND_IN_SPACINGS = 12.0
 _LEAST_LIKENESS = 0.3
-_LEAST_PROMINENCE = 3.0  # in spreads of the likeness over all offsets
-_RIVAL_SHARE = 0.85
+_LEAST_PROMINENCE = 2.0  # in spreads of the likeness over all offsets
+_RIVAL_SHARE = 0.7
 _RIVAL_SURPRISE = 4.0
 _GPS_AHEAD_S = 18.0
 
@@ -39,16 +39,17 @@ def estimate_offset(
     """`track` is (n, 2) metres at rising times. None if the passes do not show the offset."""
     from scipy import ndimage, signal
 
-    one_s, other_s, crossing_s = _abreast(track_s, track)
-    if len(one_s) < _FEWEST_PAIRS:
+    abreast_s, crossing_s = _abreast(track_s, track)
+    if abreast_s.shape[1] < _FEWEST_PLACES:
         return None
     even_s = np.arange(track_s[0] - REACH_S, track_s[-1] + REACH_S + _STEP_S, _STEP_S)
     anomaly = _anomaly(even_s, reading_s, field, crossing_s)
     reach = round(REACH_S / _STEP_S)
-    rows = [np.rint((each - even_s[0]) / _STEP_S).astype(np.intp) for each in (one_s, other_s)]
+    rows = np.rint((abreast_s - even_s[0]) / _STEP_S).astype(np.intp)
     likeness = np.zeros(2 * reach + 1)
     for step in range(-reach, reach + 1):
-        one, other = (anomaly.take(each - step, mode="clip") for each in rows)
+        one, left, right = anomaly.take(rows - step, mode="clip")
+        other = left + right
         likeness[reach + step] = one @ other / (np.sqrt((one @ one) * (other @ other)) or 1.0)
     likeness = ndimage.gaussian_filter1d(likeness, 1.0)
     spread = 1.4826 * np.median(np.abs(likeness - np.median(likeness)))
@@ -69,9 +70,9 @@ def _surprise(seconds: float) -> float:
     return min(abs(seconds), 2 + 4 * abs(seconds + _GPS_AHEAD_S))
 
 
-def _abreast(time_s: Floats, track: Floats) -> tuple[Floats, Floats, float]:
-    """Pairs of times at which neighbouring passes, in opposite directions, were side by side; and
-    the time that it takes to cover the distance between them."""
+def _abreast(time_s: Floats, track: Floats) -> tuple[Floats, float]:
+    """(3, n) times at which a pass and the opposite ones on both its sides were level; and the time
+    that it takes to cover the distance between passes. Both sides, as an anomaly may lie askew."""
     from scipy.spatial import KDTree
 
     velocity = np.gradient(track, time_s, axis=0)
@@ -83,19 +84,22 @@ def _abreast(time_s: Floats, track: Floats) -> tuple[Floats, Floats, float]:
         np.flatnonzero(cruising & (sign * along > np.cos(np.radians(_SAME_LINE_DEG))))
         for sign in (1, -1)
     )
-    if min(len(out), len(back)) < _FEWEST_PAIRS / 2:
-        return np.empty(0), np.empty(0), 0.0
-    ones, others, apart = [], [], []
+    if min(len(out), len(back)) < _FEWEST_PLACES / 2:
+        return np.empty((3, 0)), 0.0
+    spacing = float(np.median(KDTree(track[back]).query(track[out])[0]))
+    abreast = []
     for own, opposite in ((out, back), (back, out)):
-        own = own[:: 2 * len(own) // _MOST_PAIRS + 1]
-        distance, nearest = KDTree(track[opposite]).query(track[own])
-        beside = opposite[nearest]
-        ahead = np.vecdot(track[own] - track[beside], velocity[beside]) / speed[beside] ** 2
-        level = np.abs(ahead) <= np.gradient(time_s)[beside]
-        ones.append(time_s[own][level])
-        others.append((time_s[beside] + ahead)[level])
-        apart.append(distance / speed[own])
-    return np.concatenate(ones), np.concatenate(others), float(np.median(np.concatenate(apart)))
+        own, tree = own[:: 2 * len(own) // _MOST_PLACES + 1], KDTree(track[opposite])
+        sideways = spacing * velocity[own, ::-1] * [1, -1] / speed[own, None]
+        times, level = [time_s[own]], np.ones(len(own), bool)
+        for side in (sideways, -sideways):
+            distance, nearest = tree.query(track[own] + side)
+            beside = opposite[nearest]
+            ahead = np.vecdot(track[own] - track[beside], velocity[beside]) / speed[beside] ** 2
+            level &= (np.abs(ahead) <= np.gradient(time_s)[beside]) & (distance < spacing)
+            times.append(time_s[beside] + ahead)
+        abreast.append(np.array(times)[:, level])
+    return np.hstack(abreast), spacing / float(np.median(speed[out]))
 
 
 def _anomaly(even_s: Floats, reading_s: Floats, field: Floats, crossing_s: float) -> Floats:
@@ -114,5 +118,5 @@ def _anomaly(even_s: Floats, reading_s: Floats, field: Floats, crossing_s: float
     # A median follows the steps that each turn's heading error makes.
     background = ndimage.median_filter(even, min(window, 1001), mode="nearest")
     anomaly = ndimage.gaussian_filter1d(even - background, width / 4)
-    # No single anomaly, which may lie askew, should decide alone.
+    # No single anomaly should decide alone.
     return np.asarray(np.arcsinh(anomaly / (np.quantile(np.abs(anomaly), 0.9) or 1.0)))
