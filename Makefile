@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+RELEASE := c7f8a92
 BIN := $(VENV)/bin
 C_FILES := $(wildcard core_c/src/* core_c/include/*) core_c/_build.py
 
@@ -34,8 +35,16 @@ windows-wheel: $(VENV)/.tools
 windows-test: windows-wheel
 	PYTHON=$(BIN)/python .ci/windows/test
 
-bench: $(VENV)/.tools
+bench: export MAGSTACK_RELEASE ?= $(abspath build/release/bin/magstack)
+bench: $(VENV)/.tools build/release/bin/magstack
 	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.jobs
+	$(BIN)/python -m benchmarks.review
+	$(BIN)/python -m benchmarks.live_view
+
+build/release/bin/magstack:
+	$(PYTHON) -m venv build/release
+	build/release/bin/pip install --quiet "git+file://$(CURDIR)@$(RELEASE)"
 
 clean:
 	rm -rf build dist demo-output $(VENV) core_c/*.so
