@@ -11,6 +11,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self, TypeVar
 
+from hal._batching import Batcher
 from hal._block import Block
 from hal._chunk import Chunk
 from hal._clock import BEAT_S, SLOW_BEAT_S, Clock, next_beat
@@ -23,6 +24,7 @@ from hal._settings import Settings, validate
 from hal._transport import Transport
 
 _MANY_READINGS = 8
+_LONGEST_BATCH_S = 1.0
 _QUEUED_BLOCKS = 4096
 _Method = TypeVar("_Method", bound=Callable[..., Awaitable[object]])
 
@@ -70,9 +72,9 @@ class Tap:
 
     def decoded(self, block: Block) -> None: ...
 
-    def _is_patient(self) -> bool:
-        """True while nobody minds if a fast magnetometer's readings come half as often."""
-        return False
+    def _patience_s(self) -> float:
+        """How long a fast magnetometer's readings may wait."""
+        return 0.0
 
 
 class Driver(ABC):
@@ -111,6 +113,7 @@ class Driver(ABC):
         self._opened_before = self._is_fast_magnetometer = False
         self._read_due = asyncio.Event()
         self._is_urgent = False
+        self._batcher = Batcher(self._decode)
         self._decoded = asyncio.Event()
         self._one_request = asyncio.Lock()
 
@@ -238,8 +241,8 @@ class Driver(ABC):
         With empty `data` it only waits. `what` names the request if no reply comes.
         """
         async with self._one_request:
-            self.decoder.replies.clear()
             self._hurry()
+            self.decoder.replies.clear()
             try:
                 for _ in range(attempts):
                     if data:
@@ -273,7 +276,7 @@ class Driver(ABC):
                 if after_gap:
                     chunk, after_gap = replace(chunk, after_gap=True), False
                 self.tap.received(chunk)
-                self._decode(chunk)
+                self._batcher.add(chunk, self._batch_s())
                 # The transport has stamped the bytes, so waiting for more costs no accuracy.
                 await self._gather_bytes()
         except EOFError:
@@ -281,19 +284,27 @@ class Driver(ABC):
         except DeviceError as error:
             self._failure = error if self._tasks else None
         finally:
+            self._batcher.flush()
             self._decode(None)
             self._blocks.close()
 
     def _hurry(self) -> None:
+        self._batcher.flush()
         self._is_urgent = True
         self._read_due.set()
 
+    def _batch_s(self) -> float:
+        """How long decoding may wait: whole slow beats, or 0."""
+        if self._is_urgent or not (self._is_fast_magnetometer and self.transport.live):
+            return 0.0
+        patience_s = min(self.tap._patience_s(), self.device.timeout_s / 4, _LONGEST_BATCH_S)
+        return patience_s // SLOW_BEAT_S * SLOW_BEAT_S
+
     async def _gather_bytes(self) -> None:
-        """Waits, as a batch costs about the same whatever its size, unless a reply is due."""
+        """Waits for the next beat, unless a reply is due."""
         if self._is_urgent or not self.transport.live:
             return await asyncio.sleep(0)
-        can_wait = self._is_fast_magnetometer and self.device.timeout_s > 2 * SLOW_BEAT_S
-        due = next_beat(SLOW_BEAT_S if can_wait and self.tap._is_patient() else BEAT_S)
+        due = next_beat(SLOW_BEAT_S if self._batch_s() else BEAT_S)
         self._read_due.clear()
         timer = asyncio.get_running_loop().call_at(due, self._read_due.set)
         try:

@@ -15,6 +15,7 @@ from hal._driver import Driver
 State = Literal["connecting", "ok", "disconnected", "silent", "no frames", "frozen", "alarm"]
 
 _RATE_WINDOW_NS = 5 * 10**9
+_FLOWING_NS = 1_500_000_000
 _FROZEN_SAMPLES = 5
 _STATED_FOR_NS = 3 * 10**9
 _OLDEST_S = 1e4
@@ -84,6 +85,7 @@ class Monitor:
         self._heard = False
         self._corrected_ns: int | None = None
         self._stated_ns = 0
+        self._decoded_ns = -_FLOWING_NS
 
     def connected(self) -> None:
         self._link_fault, self._heard = None, False
@@ -100,6 +102,7 @@ class Monitor:
 
     def decoded(self, block: Block) -> None:
         self._samples[block.kind] += len(block)
+        self._decoded_ns = self._driver.clock.now_ns()
         if "problem" in block:
             self.problems[block.kind] = str(block["problem"][-1])
         if block.kind == "fix" and "correction_age" in block:
@@ -138,16 +141,19 @@ class Monitor:
     def health(self) -> Health:
         now_ns, stats = self._driver.clock.now_ns(), self._driver.decoder.stats
         samples = max(self._samples.values(), default=0)
-        self._counts.append((now_ns, samples))
+        # Samples come in batches, so the rate runs from one batch to another while they flow.
+        end_ns = self._decoded_ns if now_ns - self._decoded_ns < _FLOWING_NS else now_ns
+        if not self._counts or end_ns > self._counts[-1][0]:
+            self._counts.append((end_ns, samples))
         while len(self._counts) > 2 and self._counts[1][0] <= now_ns - _RATE_WINDOW_NS:
             self._counts.popleft()
-        then_ns, earlier = self._counts[0]
+        (then_ns, earlier), end_ns = self._counts[0], self._counts[-1][0]
         state, message = self._state(now_ns)
         corrections = self._driver._corrections
         return Health(
             state,
             message,
-            rate_hz=(samples - earlier) * 1e9 / max(now_ns - then_ns, 1),
+            rate_hz=(samples - earlier) * 1e9 / max(end_ns - then_ns, 1),
             samples=samples,
             bytes=self._bytes,
             lost=stats.lost,

@@ -55,8 +55,8 @@ class Supervisor(Tap):
         self._monitor.decoded(block)
         self._tap.decoded(block)
 
-    def _is_patient(self) -> bool:
-        return self._tap._is_patient()
+    def _patience_s(self) -> float:
+        return self._tap._patience_s()
 
     async def run(self) -> None:
         """Returns only when a replay has ended."""

@@ -16,6 +16,7 @@ from host.recording import Mark, Session
 
 _PATIENCE_NS = 3 * 10**9
 _STUCK_S = 3.0
+_READINGS_WAIT_S = 1.0
 _QUEUED_BLOCKS = 4096
 
 
@@ -67,7 +68,9 @@ class Follower:
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        queue = self._session.subscribe(Block, Mark, size=_QUEUED_BLOCKS, patient=True)
+        queue = self._session.subscribe(
+            Block, Mark, size=_QUEUED_BLOCKS, patience_s=_READINGS_WAIT_S
+        )
 
         async def follow() -> None:
             while True:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Container, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from drivers import find_driver, load_rig
 from hal import (
@@ -46,6 +47,15 @@ class RecorderStatus:
     failure: str = ""
 
 
+class _Listener(NamedTuple):
+    types: tuple[type, ...]
+    queue: DroppingQueue[Update]
+    patience_s: float
+
+    def wants(self, kind: type) -> bool:
+        return kind in self.types and not self.queue.closed
+
+
 class _DeviceTap(Tap):
     def __init__(self, session: Session, name: str) -> None:
         self._session, self._name = session, name
@@ -62,8 +72,10 @@ class _DeviceTap(Tap):
     def decoded(self, block: Block) -> None:
         self._session._publish_samples(self._name, block)
 
-    def _is_patient(self) -> bool:
-        return not self._session._wanted(Block, Chunk, but=self._session._patient)
+    def _patience_s(self) -> float:
+        listeners = self._session._listeners
+        waits = (each.patience_s for each in listeners if each.wants(Block) or each.wants(Chunk))
+        return min(waits, default=math.inf)
 
     def report(self, kind: str, text: str) -> None:
         self._session.report(kind, text, self._name)
@@ -100,8 +112,7 @@ class Session:
         }
         self._path = path
         self._timeline = Timeline(self.rig.devices, self._host_offset_ns(), live=True)
-        self._listeners: list[tuple[tuple[type, ...], DroppingQueue[Update]]] = []
-        self._patient: list[DroppingQueue[Update]] = []
+        self._listeners: list[_Listener] = []
         self._devices: list[asyncio.Task[None]] = []
         self._recorder: Recorder | None = None
         self._writing: asyncio.Task[None] | None = None
@@ -123,8 +134,8 @@ class Session:
             await asyncio.gather(*self._devices, return_exceptions=True)
         finally:
             await self.stop_recording()
-            for _, queue in self._listeners:
-                queue.close()
+            for listener in self._listeners:
+                listener.queue.close()
         if self._recorder and self._recorder.failure and exception[0] is None:
             raise self._recorder.failure
 
@@ -193,18 +204,17 @@ class Session:
         return result
 
     def subscribe(
-        self, *types: type, size: int = 1024, patient: bool = False
+        self, *types: type, size: int = 1024, patience_s: float = 0.0
     ) -> DroppingQueue[Update]:
         """A queue of (device, item), until it or the session is closed. It never holds up a device.
 
         `types` are any of `Block` (with live times), `Chunk` (raw bytes), `Event` and `Mark`;
-        the default is all but `Chunk`. Data come four times a second. If every subscriber is
-        `patient`, a fast magnetometer's come twice, which costs half as much.
+        the default is all but `Chunk`. Data come four times a second. A fast magnetometer's
+        wait up to a second, which costs far less, if every subscriber's `patience_s` allows.
         """
         queue: DroppingQueue[Update] = DroppingQueue(size)
-        self._listeners = [each for each in self._listeners if not each[1].closed]
-        self._listeners.append((types or (Block, Event, Mark), queue))
-        self._patient = [each for each in self._patient if not each.closed] + [queue] * patient
+        self._listeners = [each for each in self._listeners if not each.queue.closed]
+        self._listeners.append(_Listener(types or (Block, Event, Mark), queue, patience_s))
         return queue
 
     def health(self) -> dict[str, Health]:
@@ -241,14 +251,13 @@ class Session:
             now_ns = int(self._timeline.utc_ns(self.clock.now_ns())[0])
             self._publish(device, replace(note, time_ns=now_ns))
 
-    def _wanted(self, *kinds: type, but: Container[DroppingQueue[Update]] = ()) -> bool:
-        open_types = (t for t, queue in self._listeners if not queue.closed and queue not in but)
-        return any(kind in types for types in open_types for kind in kinds)
+    def _wanted(self, kind: type) -> bool:
+        return any(listener.wants(kind) for listener in self._listeners)
 
     def _publish(self, device: str, item: Block | Chunk | Event | Mark) -> None:
-        for types, queue in self._listeners:
-            if type(item) in types and not queue.closed:
-                queue.put((device, item))
+        for listener in self._listeners:
+            if listener.wants(type(item)):
+                listener.queue.put((device, item))
 
     def _publish_samples(self, device: str, block: Block) -> None:
         if self._wanted(Block):

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Self
 import aiomqtt
 
 from hal import MagstackError
-from hal._clock import SLOW_BEAT_S, after_beat
+from hal._clock import after_beat
 from hal._mqtt import on_own_loop
 from hal._relayed import Relayed
 from host._tasks import running
@@ -69,8 +69,8 @@ class Publisher:
 
     async def __aenter__(self) -> Self:
         session = self._session
-        types, patient = self._messages.types, self._settings.interval_s >= SLOW_BEAT_S
-        self._queue = session.subscribe(Event, Mark, *types, size=_QUEUED_ITEMS, patient=patient)
+        types, wait_s = self._messages.types, self._settings.interval_s
+        self._queue = session.subscribe(Event, Mark, *types, size=_QUEUED_ITEMS, patience_s=wait_s)
         self._outbox.set_state(self._messages.meta())
         async with contextlib.AsyncExitStack() as stack:
             stack.callback(self._queue.close)

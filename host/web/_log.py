@@ -16,11 +16,12 @@ class Log:
         self._session, self._zero_every_s = session, zero_every_s
         self._notes: deque[Json] = deque(maxlen=_REMEMBERED)
         self._open: dict[str, str] = {}
-        self._lines = 0
+        self._lines = self._stations = 0
         drivers = {name: d for name, d in session.drivers.items() if d.transport.live}
         imus = [name for name, driver in drivers.items() if "zero_gyros" in driver.commands()]
         self._zeroed_ns = dict.fromkeys(imus, session.clock.now_ns())
         self._transmitters = {name: "" for name, d in drivers.items() if "arm" in d.commands()}
+        self._takes_stations = any(d.device.driver == "tem_receiver" for d in drivers.values())
         self._moved_ns: int | None = None
 
     async def keep(self) -> None:
@@ -36,7 +37,14 @@ class Log:
                 self._open.clear()
 
     def _marked(self, mark: Mark) -> None:
-        if mark.kind in ("run", "line"):
+        if mark.kind in ("run", "line", "station", "base", "background", "end"):
+            ended = self._open.pop("station", None)
+            if ended is not None and mark.kind == "end" and mark.label == "station":
+                return
+        if mark.kind == "station":
+            self._stations += 1
+            self._open["station"] = mark.label or str(self._stations)
+        elif mark.kind in ("run", "line"):
             self._open[mark.kind] = mark.label
             self._lines += mark.kind == "line"
         elif mark.kind == "end":
@@ -58,6 +66,7 @@ class Log:
             "notes": [note for note in self._notes if note["number"] > since],
             "open": self._open,
             "lines": self._lines,
+            "stations": self._stations if self._takes_stations else None,
             "still": None if moved_ns is None else now_ns - moved_ns > _SETTLED_NS,
             "imus": {
                 name: {"age_s": age, "due": age > self._zero_every_s} for name, age in ages.items()

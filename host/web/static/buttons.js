@@ -38,6 +38,8 @@ $("#record").onclick = async () => {
 $("#mark").onclick = () => mark("note", "mark");
 $("#line").onclick = () =>
   "line" in state.open ? mark("end", "line") : mark("line", state.map.guide?.line ?? `${state.lines + 1}`);
+$("#stand").onclick = () =>
+  "station" in state.open ? mark("end", "station") : mark("station", `${state.stations + 1}`);
 $("#label").onclick = async () => {
   const answer = await ask($("#labels"));
   const words = $("#labels input").value.trim();
@@ -78,6 +80,8 @@ export function showButtons(latest) {
   set("#record", recording ? "■ Stop" : "● Start", true, recording ? "" : "go");
   set("#label", "Label run", recording);
   set("#line", recording && "line" in state.open ? `End line ${state.open.line}` : "Start line", recording);
+  $("#stand").hidden = state.stations === null;
+  set("#stand", recording && "station" in state.open ? `End station ${state.open.station}` : "Start station", recording);
   set("#mark", "Mark", recording);
 
   const imus = Object.values(state.imus);

@@ -12,9 +12,9 @@ def small_rig(recording=None, grad=None, **devices):
     return Rig.from_dict({"devices": devices, "recording": recording or {}})
 
 
-def recorded(folder, rig, script):
+def recorded(folder, rig, script, **options):
     """The recording and the simulation of `script`: seconds, or a coroutine function."""
-    simulation = record_simulation(rig, None, folder / "run.mcap", script)
+    simulation = record_simulation(rig, None, folder / "run.mcap", script, **options)
     return open_recording(folder / "run.mcap"), simulation
 
 

@@ -124,6 +124,28 @@ def test_a_tem_target_appears_where_it_lies(tmp_path):
     assert state["covered_m2"] > 4 and state["unit"] is None
 
 
+def test_a_tem_station_gets_its_answer(tmp_path):
+    rig = load_rig("tem")
+    rig = replace(rig, devices={name: rig.devices[name] for name in ("tx", "rx", "gps")})
+    path = [[-20, 0, 0], [-20, 0, 0], [5, 0.1, 0], [5, 0.1, 0]]
+    scene = Scene(motion=waypoints([0, 4, 5, 20], path, [[0, 0, 0]] * 4))
+
+    async def measure(session):
+        await session.command("tx", "arm")
+        for kind, label, seconds in (
+            ("run", "background", 3),
+            ("end", "run", 2),
+            ("station", "7", 3),
+        ):
+            session.mark(kind, label)
+            await asyncio.sleep(seconds)
+        session.mark("end", "station")
+
+    station = followed(tmp_path, rig, scene, 1, measure)["station"]
+    assert (station["label"], station["state"]) == ("7", "move on"), station["text"]
+    assert station["sources"][0]["down"] == pytest.approx(0.6, abs=0.1)
+
+
 def test_a_failing_step_is_reported_once_and_stops_nothing(tmp_path):
     ticks = []
 
