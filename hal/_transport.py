@@ -6,11 +6,14 @@ import asyncio
 import contextlib
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
 
 from hal._chunk import Chunk
-from hal._clock import Clock
+from hal._clock import BEAT_S, Clock
 from hal._errors import DeviceError
 
 MAX_QUEUED_BYTES = 32 << 20
@@ -111,6 +114,16 @@ class MemoryTransport(Transport):
             raise DeviceError("the link is closed" if self._plugged else "the device is unplugged")
 
 
+def _in_steps(chunks: Iterable[Chunk], step_s: float) -> Iterator[Chunk]:
+    """The same reads, as a live port would hand them over. A stored chunk can span seconds."""
+    for chunk in chunks:
+        cuts = np.flatnonzero(np.diff(chunk.arrival_ns // (step_s * 1e9))) + 1
+        for first, last in pairwise([0, *cuts.tolist(), len(chunk.ends)]):
+            start, ends = chunk.ends[first - 1] if first else 0, chunk.ends[first:last]
+            arrivals, after_gap = chunk.arrival_ns[first:last], chunk.after_gap and not first
+            yield Chunk(chunk.data[start : ends[-1]], ends - start, arrivals, after_gap)
+
+
 class ReplayTransport(Transport):
     """Plays recorded chunks with their recorded arrival times. Nothing written goes anywhere.
 
@@ -123,7 +136,7 @@ class ReplayTransport(Transport):
     def __init__(
         self, chunks: Iterable[Chunk], *, speed: float | None = 1.0, start_ns: int | None = None
     ) -> None:
-        self._chunks = iter(chunks)
+        self._chunks = _in_steps(chunks, speed * BEAT_S) if speed else iter(chunks)
         self._next: Chunk | None = None
         self._speed = speed
         self._start_ns = start_ns

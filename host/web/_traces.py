@@ -22,6 +22,8 @@ class _Stream:
     kind: str
     lanes: list[tuple[str, str]]
     recent: Recent
+    envelope: tuple[tuple[int, int], tuple[Floats, Floats, Floats]] | None = None
+    """The last one that was asked for, with the time of its newest batch and its lanes."""
 
 
 def _lanes(block: Block) -> dict[tuple[str, str], Floats]:
@@ -106,12 +108,17 @@ class Traces:
         return {"name": name, "unit": unit, "hz": frequencies.tolist(), "density": density.tolist()}
 
     def _traces(self, stream: _Stream, count: int) -> list[Json]:
-        time_ns, values = stream.recent.rows
+        heard_ns, (time_ns, values) = stream.recent.heard_ns, stream.recent.rows
         if not len(time_ns):
             return []
+        if (kept := stream.envelope) is None or kept[0] != (heard_ns, count):
+            binned = _envelope(time_ns[-1] - time_ns, values[:, :count])
+            kept = stream.envelope = (heard_ns, count), binned
         # Counted back from now, so that a silent device's trace moves off and leaves a blank.
-        age_ns = time_ns[-1] - time_ns + max(self._now_ns - stream.recent.heard_ns, 0)
-        seconds, low, high = _envelope(age_ns, values[:, :count])
+        silence_s = max(self._now_ns - heard_ns, 0) / 1e9
+        ages_s, low, high = kept[1]
+        shown = ages_s + silence_s < SPAN_S
+        seconds, low, high = (-ages_s[shown] - silence_s).round(2), low[shown], high[shown]
         return [
             {"name": name, "unit": unit, "seconds": seconds.tolist()}
             | {"low": low[:, k].tolist(), "high": high[:, k].tolist()}
@@ -122,10 +129,9 @@ class Traces:
 def _envelope(age_ns: Times, values: Floats) -> tuple[Floats, Floats, Floats]:
     """The least and the most in each short interval, so that no spike is lost."""
     bins = age_ns // round(SPAN_S * 1e9 / _BINS)
-    starts = np.flatnonzero(np.diff(bins, prepend=bins[0] + 1))
+    starts = np.flatnonzero(np.concatenate([[True], bins[1:] != bins[:-1]]))
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    shown = bins[starts] < _BINS
-    return (-bins[starts][shown] * SPAN_S / _BINS).round(2), low[shown], high[shown]
+    return bins[starts] * SPAN_S / _BINS, low, high
 
 
 def _welch(values: Floats, rate_hz: float) -> tuple[Floats, Floats]:

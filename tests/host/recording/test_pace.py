@@ -5,7 +5,7 @@ import asyncio
 import numpy as np
 import pytest
 
-from hal import Block
+from hal import Block, Chunk, ReplayTransport, VirtualClock
 from tests.host.recording.rigs import recorded, small_rig
 
 
@@ -37,6 +37,23 @@ def test_the_least_patient_sets_the_pace(tmp_path, patiences_s, most_s):
     assert rates_hz[20:] == pytest.approx([230] * 20, abs=3)
     live, stored = Block.concatenate(blocks), recording.samples("grad", "vector")
     np.testing.assert_array_equal(live.vectors(), stored.vectors()[: len(live)])
+
+
+def test_a_long_stored_chunk_is_played_as_it_arrived():
+    stored = Chunk(bytes(range(100)), np.arange(2, 101, 2), np.arange(50) * 10**8, after_gap=True)
+    clock, port, played = VirtualClock(), ReplayTransport([stored]), []
+
+    async def play():
+        await port.open()
+        with pytest.raises(EOFError):
+            while True:
+                played.append(await port.read())
+                assert clock.now_ns() - played[-1].arrival_ns[0] < 0.25e9
+
+    clock.run(play())
+    whole = Chunk.join(played)
+    assert whole.data == stored.data and whole.ends.tolist() == stored.ends.tolist()
+    assert [chunk.after_gap for chunk in played].count(True) == 1
 
 
 def test_the_last_readings_before_a_silence_are_not_held_back(tmp_path):
