@@ -26,7 +26,7 @@ from host.survey._recipe import Recipe
 from host.survey._spool import Scratch
 from host.survey._stages import process_lines
 from host.survey.publish._files import save
-from host.survey.publish._reading_files import reading_table
+from host.survey.publish._reading_files import reading_tables
 from host.survey.read._open import Source, open_sources
 
 _MOST_KEPT = 1_000_000  # readings
@@ -83,7 +83,7 @@ def process_sources(
         grid=result.grid,
         unit=done.survey.unit,
         crs=done.survey.crs,
-        readings=lambda: map(reading_table, done.corrections),
+        readings=lambda: reading_tables(done.corrections),
         save=partial(save, done, sources=paths, options=options),
     )
 

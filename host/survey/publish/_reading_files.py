@@ -30,9 +30,9 @@ def write_readings(done: Processed, output: Path, progress: Progress) -> None:
             comments = [f"Survey: {survey.name}", f"X, Y: {frame}", f"raw, value: {survey.unit}"]
             write_xyz(output / "readings.xyz", map(reading_table, lines()), comments=comments)
         else:
-            write_table(_batched(lines()), output / f"readings.{suffix}")
+            write_table(reading_tables(lines()), output / f"readings.{suffix}")
     if len(done.corrections.left_out):
-        tables = (table.drop("value") for table in _batched(done.corrections.left_out))
+        tables = (table.drop("value") for table in reading_tables(done.corrections.left_out))
         write_table(tables, output / "left_out.csv")
 
 
@@ -77,7 +77,7 @@ def _series(name: str, values: np.ndarray) -> pl.Series:
     return pl.Series(name, values)
 
 
-def _batched(lines: Iterable[Line]) -> Iterator[pl.DataFrame]:
+def reading_tables(lines: Iterable[Line]) -> Iterator[pl.DataFrame]:
     waiting, rows = [], 0
     for line in lines:
         waiting.append(line)

@@ -84,9 +84,9 @@ def read_base(
                 raise
             notes.append(f"passed over for the base: {error}")
     if not bases:
-        raise InputError("; ".join([f"{paths}: holds no base station's readings", *notes]))
+        raise InputError("; ".join(["--base: holds no base station's readings", *notes]))
     if len({is_dated(int(base.sensors[0].time_ns[0])) for base in bases}) > 1:
-        raise InputError(f"{paths}: only some of the base station's files have dates")
+        raise InputError("--base: only some of the base station's files have dates")
     by_sensor = zip(*(base.sensors for base in bases), strict=False)
     return Base(
         [joined_bases(each, notes) for each in by_sensor],

@@ -9,7 +9,7 @@ import numpy as np
 from hal import InputError
 from host._arrays import Times
 from host._positioning.series import Series
-from host.formats import TableOptions
+from host.formats import TableOptions, printable
 from host.survey._line import Line, Survey
 from host.survey._recipe import Recipe
 from host.survey.read._base import Base, read_base
@@ -45,7 +45,7 @@ def with_base(survey: Survey, recipe: Recipe, options: TableOptions) -> Survey:
     base = read_base(paths, options, _direction(survey, recipe))
     if survey.quantity == "gradient":
         return replace(survey, lines=lines)
-    name = ", ".join(map(str, paths))
+    name = ", ".join(map(printable, paths))
     base = _on_clock_of(start_ns, base, name)
     survey.warnings.extend(base.notes)
     checked = watched(lines, base, survey.warnings, name)

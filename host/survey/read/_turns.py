@@ -12,6 +12,8 @@ _LEAST_ON_LINES = 0.4  # of the readings; a track with fewer wanders, and has no
 _LEAST_ALIGNMENT = 0.5  # 1 if all lines are parallel or square to each other
 _WANDER_PIECE = 100.0  # m
 _FEWEST_IN_PIECE = 200
+_NEIGHBOURS = 2
+_PARALLEL = np.radians(10)
 _REVERSAL = np.radians(135)
 
 
@@ -20,11 +22,12 @@ def surveyed(north: Floats, east: Floats, *, keep_turns: bool = False) -> list[s
     a detour, or the pieces of a free walk. What lies between them is turns."""
     if not len(north):
         return []
-    points, lines = north + 1j * east, find_lines(north, east)
+    points, straights = north + 1j * east, find_lines(north, east)
+    lines = _without_ferries(points, straights)
     moving = np.diff(points, prepend=np.inf) != 0
-    planned = sum(moving[line].sum() for line in lines) >= _LEAST_ON_LINES * moving.sum()
+    planned = sum(moving[line].sum() for line in straights) >= _LEAST_ON_LINES * moving.sum()
     if lines and (keep_turns or (planned and _alignment(points, lines) < _LEAST_ALIGNMENT)):
-        middles = [(one.stop + other.start) // 2 for one, other in pairwise(lines)]
+        middles = [(one.stop + other.start) // 2 for one, other in pairwise(straights)]
         return [slice(*ends) for ends in pairwise([0, *middles, len(points)])]
     if not planned:
         return _pieces(points, slice(0, len(points)))
@@ -38,6 +41,19 @@ def surveyed(north: Floats, east: Floats, *, keep_turns: bool = False) -> list[s
             parts += _pieces(points, slice(start, stop))
         parts += lines[count : count + 1]
     return parts
+
+
+def _without_ferries(points: Points, lines: list[slice]) -> list[slice]:
+    """Drops the straights at the start and the end that are parallel to no neighbour: the way from
+    the car or the landing place. Where they cross the site, they come back as covering ground."""
+    axes = _chords(points, lines) ** 2
+
+    def has_partner(count: int) -> bool:
+        near = axes[max(count - _NEIGHBOURS, 0) : count + _NEIGHBOURS + 1]
+        return np.count_nonzero(np.abs(np.angle(near * axes[count].conj())) < 2 * _PARALLEL) > 1
+
+    paired = list(filter(has_partner, range(len(lines))))
+    return lines[paired[0] : paired[-1] + 1] if len(paired) > max(2, len(lines) / 2) else lines
 
 
 def _with_side_steps(points: Points, lines: list[slice]) -> list[slice]:
@@ -99,8 +115,9 @@ class _Pattern:
             return False
         depth = -(self._sides @ [path.real, path.imag, np.ones(len(path))]).max(axis=0)
         among = depth > self._spacing / 2
-        if 0 < line < len(self._chords):
+        if between := 0 < line < len(self._chords):
             back = ((path[0] - path) / before).real
             among |= (back > 0.1) & (back < 1)  # alongside the last line
         within = steps[among[1:]].sum()
-        return bool(within > min(5 * self._spacing, travel / 2) or travel > self._length)
+        wanders = travel > self._length and (between or not direct)
+        return bool(wanders or within > min(5 * self._spacing, travel / 2))

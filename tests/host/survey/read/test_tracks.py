@@ -41,6 +41,16 @@ def test_a_short_tie_line_is_kept_and_the_turns_are_not():
     assert not any(np.ptp(line.east) > 0.3 for line in lines[:9])
 
 
+def test_the_way_from_the_landing_place_and_back_is_no_line():
+    _, lines = opened(along((-40, -30), *zigzag_corners(6, 40), (-40, -30)))
+    assert [round(line.east.mean()) for line in lines] == list(range(6))
+
+
+def test_a_mistyped_label_makes_no_line():
+    label = pl.when(pl.int_range(pl.len()) == 150).then(22).otherwise("line")
+    assert [len(line) for line in opened(WALK.with_columns(line=label))[1]] == [100] * 8
+
+
 def test_a_walk_in_all_directions_loses_nothing():
     rows = along(*np.random.default_rng(1).uniform(0, 30, (25, 2)))
     assert len(column(opened(rows)[1], "value")) == len(rows)
