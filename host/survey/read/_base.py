@@ -27,6 +27,8 @@ _QUIET_S = 60.0  # over this long, the Earth's field changes smoothly
 _LEAST_DISTURBANCE = 2.0  # nT
 _NOISIEST = 2.0  # nT from one reading to the next
 _MOVED = 300.0  # nT between days, which only the greatest storms reach
+_STILL = 12.0  # m, within which a receiver that stands still wanders
+_DEGREE = 111_200.0  # m
 _APART_NS = 3 * 3600 * 10**9
 
 
@@ -147,6 +149,8 @@ def _read_part(part: Part, options: TableOptions, direction: tuple[float, float]
 def _from_log(log: Log, part: Part, direction: tuple[float, float] | None) -> Base:
     block = magnetic_samples(log, part)
     base = Base(notes=[f"the base {part}: {note}" for note in log.notes if "s1_x" not in note])
+    if "latitude" in block:
+        base.notes += _travels(block["latitude"], block["longitude"], part)
     if block.kind == "vector":
         # These name the component along the local magnetic meridian, not true north.
         meridian = re.match("[HDU]", log.metadata.get("Reported", "")) is not None
@@ -157,6 +161,16 @@ def _from_log(log: Log, part: Part, direction: tuple[float, float] | None) -> Ba
     for values in fields:
         base.add(nanoseconds(datetimes(block.time_ns)), values, part)
     return base
+
+
+def _travels(latitude: Floats, longitude: Floats, part: Part) -> list[str]:
+    """A warning if the file is a rover's."""
+    axes = [axis[np.isfinite(axis) & (axis != 0)] for axis in (latitude, longitude)]
+    if not all(map(len, axes)):
+        return []
+    north, east = (np.ptp(np.quantile(axis, [0.05, 0.95])) * _DEGREE for axis in axes)
+    span = np.hypot(north, east * np.cos(np.radians(axes[0][0])))
+    return [f"the base {part} moves by {span:,.0f} m; is it a rover's file?"] * bool(span > _STILL)
 
 
 def _first_sensor(block: Block) -> Floats:
@@ -176,6 +190,10 @@ def _from_table(table: Table, part: Part, direction: tuple[float, float] | None)
         raise InputError(f"{part}: a base station needs two or more readings with a time")
     fields = [rows[name].to_numpy() for name in names]
     base = Base(notes=[f"the base {part}: {note}" for note in table.notes])
+    degrees = [first(rf"(?:gps_?)?{axis}\w*", table.names) for axis in ("lat", "lon")]
+    if degrees[0] and degrees[1]:
+        sample = table.sample()
+        base.notes += _travels(numbers(sample, degrees[0]), numbers(sample, degrees[1]), part)
     if len(fields) == 3:
         fields = [_along_field(np.column_stack(fields), direction, names[0] == "h", part)]
     elif stated_unit(table, names[0]) is None:

@@ -63,6 +63,10 @@ def test_a_base_that_stops_early_or_is_restless_is_named(tmp_path):
     assert said(survey, "standing still")
 
 
+def test_a_rover_given_as_the_base_is_noticed():
+    assert said(opened(WALK, base=CASES / "field/walk.csv")[0], "moves by 15 m")
+
+
 def test_a_variometer_needs_the_fields_direction():
     base = CASES / "field/base_variometer.min"
     with pytest.raises(InputError, match="holds no total field"):
