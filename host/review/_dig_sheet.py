@@ -1,5 +1,6 @@
 """The crew's sheet: a card for each target to dig, with its map and room for the find."""
 
+import math
 from collections import Counter
 from datetime import UTC, datetime
 from html import escape
@@ -7,17 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
+from core_c import Grid
+from host._arrays import Floats
 from host._mapview import picture
 from host._positioning.coordinates import crs_name
 from host._report import NOT_CLEARANCE, Fixed, Report, data_url
 from host.review import _words as words
-from host.review._decisions import place_of
+from host.review._decisions import Row, place_of
 from host.review._outlines import linear_features, mask_names
 from host.review._result import reach_of_view
 from host.review._review import Entry, Review
 from host.review._tables import reviewed_table
 
-_CARD_CELLS = 96**2
+_CARD_SIDE = 96  # cells
+_MOST_CELLS = 4096**2
 _STYLE = """<style>
 @page { margin: 12mm; }
 @media print { body { margin: 0; font-size: 10pt; max-width: none; } }
@@ -46,14 +50,26 @@ def _ring(offset: complex, name: str, reach: float) -> str:
     )
 
 
-def _small_map(review: Review, entry: Entry) -> str:
+def _around(grid: Grid, row: Row, reach: float) -> Grid | None:
+    step = math.ceil(2 * reach / grid.cell / _CARD_SIDE)
+
+    def within(nodes: Floats, centre: float) -> slice:
+        first, stop = np.searchsorted(nodes, [centre - reach - grid.cell, centre + reach + grid.cell])
+        return slice(first, stop, step)
+
+    rows, columns = within(grid.north, row["north"]), within(grid.east, row["east"])
+    part = Grid(grid.values[rows, columns], grid.north[rows], grid.east[columns], grid.cell * step)
+    return part if part.values.size else None
+
+
+def _small_map(review: Review, entry: Entry, whole: Grid | None) -> str:
     """North is up, and the target is at the cross."""
     if not entry.placed:
         return "<div></div>"
     row, parts = entry.row, []
     reach = max(reach_of_view(row), 6 * (review.result.cell or 0.0))
-    if layer := review.result.around(row["north"], row["east"], reach, _CARD_CELLS):
-        grid, scale = layer.grid, 50 / reach
+    if grid := whole and _around(whole, row, reach):
+        scale = 50 / reach
         known = np.append(grid.values[np.isfinite(grid.values)], 0.0)
         centre = float(np.median(known))
         span = float(np.quantile(np.abs(known - centre), 0.98))
@@ -79,13 +95,13 @@ def _small_map(review: Review, entry: Entry) -> str:
     )
 
 
-def _card(review: Review, entry: Entry, degrees: str) -> str:
+def _card(review: Review, entry: Entry, degrees: str, whole: Grid | None) -> str:
     facts = words.facts(entry, review.result.manifest.unit)
     facts = {"Position": facts.pop("Position") + degrees} | facts | {"Fit": "", "Note": entry.note}
     said = [f"<p><b>{label}:</b> {escape(text)}</p>" for label, text in facts.items() if text]
     said += [f"<p><i>{escape(text)}</i></p>" for text in words.cautions(entry)]
     return (
-        f'<div class="card">{_small_map(review, entry)}'
+        f'<div class="card">{_small_map(review, entry, whole)}'
         f"<div><h3>{escape(entry.name)} <small>{entry.status}</small></h3>{''.join(said)}</div>"
         f'<div class="find">{"".join(f"<p>{line}</p>" for line in _FIND)}</div></div>'
     )
@@ -117,11 +133,12 @@ def write_dig_sheet(review: Review, path: Path) -> None:
         "Reviewed by ______________________  Date ____________  Signature ______________________"
     )
     cards = []
+    layer = review.result.layer("grid", _MOST_CELLS) if "grid" in review.result.layers else None
     for entry, row in zip(entries, reviewed_table(review).iter_rows(named=True), strict=True):
         if entry.dig:
             known = row.get("latitude") is not None
             degrees = f"\n{row['latitude']:.7f}°, {row['longitude']:.7f}° (WGS 84)" if known else ""
-            cards.append(_card(review, entry, degrees))
+            cards.append(_card(review, entry, degrees, layer.grid if layer else None))
     sheet.embed("\n".join(cards), "", [_STYLE])
     if rejected := [entry for entry in entries if not entry.dig]:
         sheet.heading("Rejected in review")

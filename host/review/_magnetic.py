@@ -155,8 +155,8 @@ def _profiles(near: pl.DataFrame, offsets: Points, model: Floats, unit: str) -> 
     for title, rows, distance in cuts:
         rows = rows[np.argsort(distance[rows])]
         series = [
-            Series("", distance[rows], model[rows], "#c8401e"),
             Series("", distance[rows], values[rows], "#1b1f24", "dots"),
+            Series("", distance[rows], model[rows], "#e8501e"),
         ]
         charts.append(chart(series, x="From the target (m)", y=unit, title=title, size=_CHART))
     return charts

@@ -155,7 +155,9 @@ def _span(first: float, last: float, count: int) -> range:
 def _numbers_and_texts(path: Path) -> pl.DataFrame:
     table = read_csv(path, texts=_TEXTS, infer_schema_length=None)
     empty = [c.name for c in table if c.null_count() == len(c) and c.name not in _TEXTS]
-    return table.cast(dict.fromkeys(empty, pl.Float64)).fill_nan(None)
+    floats = pl.col(pl.Float64)
+    table = table.cast(dict.fromkeys(empty, pl.Float64))
+    return table.with_columns(pl.when(floats.is_finite()).then(floats).name.keep())
 
 
 def _read_targets(path: Path) -> pl.DataFrame:

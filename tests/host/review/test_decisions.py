@@ -73,6 +73,12 @@ def test_targets_at_one_place_or_at_none_keep_their_own_decisions(tmp_path):
     assert list(standing(Review(tmp_path))) == ["2", "4"]
 
 
+def test_an_unbounded_error_is_taken_for_unknown(tmp_path):
+    review = Review(write_list(tmp_path, [0, 5], sigma_down=[np.inf, 0.1]))
+    review.decide("1", "accepted", "")
+    assert depth(review.entry("1").row) == "0.40 m"
+
+
 def test_two_reviewers_of_one_folder_lose_nothing(tmp_path):
     first, second = Review(write_list(tmp_path, [0, 5])), Review(tmp_path)
     first.decide("1", "accepted", "")
