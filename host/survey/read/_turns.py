@@ -50,7 +50,7 @@ def _without_ferries(points: Points, lines: list[slice]) -> list[slice]:
 
     def has_partner(count: int) -> bool:
         near = axes[max(count - _NEIGHBOURS, 0) : count + _NEIGHBOURS + 1]
-        return np.count_nonzero(np.abs(np.angle(near * axes[count].conj())) < 2 * _PARALLEL) > 1
+        return bool(np.sum(np.abs(np.angle(near * axes[count].conj())) < 2 * _PARALLEL) > 1)
 
     paired = list(filter(has_partner, range(len(lines))))
     return lines[paired[0] : paired[-1] + 1] if len(paired) > max(2, len(lines) / 2) else lines
