@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from drivers._tem_array import TemArray
 from drivers.sim._scene import Scene
-from drivers.sim._tem_fields import Coils, Filters, filtered_decay, transmitter_field
+from drivers.sim._tem_fields import Coils, Filters, filtered_decay, transmitter_field, viscous_decay
 from drivers.sim._tem_site import TemObject, TemPhysics
 from drivers.sim._world import Array
 from hal import Device, InputError, quaternion_from_euler, rotation_matrix, validate
@@ -19,6 +19,7 @@ _HARMONICS = np.arange(1, 50, 2)
 _MAINS_WANDER_HZ = 0.02
 _RADIO_HZ = 60_000.0
 _SHAKE_HZ = np.array([1.7, 3.1, 5.3, 7.9])
+_SOIL_WAVES = np.array([[0.9, 0.3], [-0.4, 0.7]])  # radians per metre north and east
 _OFFSET_VOLTS = 1e-3
 _INSTANT = 1e-3  # s, for rates of change
 
@@ -72,6 +73,13 @@ class TemFrontEnd:
         background = self._background[loop] * (1 + self._drift[loop] * turn_off[:, None])
         levels = current[:, None, None] * np.stack([self._direct[loop], background], axis=-1)
         rates += levels @ [self._filters.impulse(delays), 1e-3 / np.maximum(delays, 1e-6)]
+        edge = self._physics.soil_east_of
+        over = positions[:, 1] > (-np.inf if edge is None else edge)
+        if self._physics.soil and over.any():
+            soil = current[over, None] * self._soil(positions[over], to_world[over], loop[over])
+            rates[over] += soil[..., None] * viscous_decay(
+                delays, on_time, half_period or 2 * on_time
+            )
         for item in self._scene.shared.get(OBJECTS, self._physics.objects):
             offset = item.position - positions
             near = (np.linalg.norm(offset, axis=1) < _REACH) & (turn_off >= item.after_s)
@@ -153,6 +161,22 @@ class TemFrontEnd:
             np.radians(self._physics.vibration) * speed * waves.sum(1) * np.sqrt(2 / len(_SHAKE_HZ))
         )
         return np.asarray((np.cross(shake, earth) - turning) @ self._coils.normals.T)
+
+    def _soil(self, positions: Array, to_world: Array, loop: NDArray[np.integer]) -> Array:
+        """nT per A (pulses, coils) of the susceptibility that a decade of time takes away.
+
+        The ground returns half of that times the loop's field at each coil's mirror image.
+        """
+        down, height = to_world[:, 2, None], -positions[:, 2, None, None]
+        centres = self._coils.centres
+        mirrored = centres + 2 * (height - np.sum(centres * down, -1, keepdims=True)) * down
+        field = np.empty(mirrored.shape)
+        for axis in np.unique(loop):
+            field[loop == axis] = self._primary(int(axis), mirrored[loop == axis])
+        image = 2 * np.sum(field * down, -1, keepdims=True) * down - field
+        waves = np.sin(positions[:, :2] @ _SOIL_WAVES.T).sum(axis=1, keepdims=True)
+        strength = self._physics.soil * (1 + self._physics.soil_variation * waves)
+        return np.asarray(_MU0 / 2 * strength * np.sum(image * self._coils.normals, -1))
 
     def _couplings(
         self, item: TemObject, offset: Array, to_world: Array, loop: NDArray[np.integer]

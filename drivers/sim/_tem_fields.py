@@ -105,3 +105,10 @@ def filtered_decay(
     ages = delays[:, None] + half_period * pulses
     signs = (-1.0) ** pulses
     return np.asarray(last_edge + rate(ages[:, 1:]) @ signs[1:] - rate(ages + on_time) @ signs)
+
+
+def viscous_decay(delays: Array, on_time: float, half_period: float) -> Array:
+    """Decades of time a second: magnetic soil relaxes with the logarithm of an edge's age."""
+    pulses = np.arange(_EARLIER_PULSES)
+    ages = np.maximum(delays, 1e-6)[:, None] + half_period * pulses
+    return np.asarray((1 / ages - 1 / (ages + on_time)) @ (-1.0) ** pulses / np.log(10))

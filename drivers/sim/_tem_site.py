@@ -44,6 +44,12 @@ class TemPhysics(Settings):
     """Degrees."""
     position_error: float = Field(0.001, ge=0, le=0.1)
     background: float = Field(100.0, ge=0)
-    """The response (nT/s per A) of the cart and the soil at 1 ms."""
+    """The response (nT/s per A) of the cart at 1 ms."""
     drift: float = Field(0.03, ge=0)
     """The share by which the background changes in a minute."""
+    soil: float = Field(0.0, ge=0, le=0.1)
+    """Magnetic soil: the fall of its susceptibility (SI) over a decade of frequency."""
+    soil_variation: float = Field(0.1, ge=0, le=0.5)
+    """The share by which that differs from place to place, over some metres."""
+    soil_east_of: float | None = None
+    """If given, there is no such soil west of this (m)."""

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from drivers import load_rig
+from hal import Rig
 from host._arrays import Floats
 from host._progress import Progress
 from host._report import Report
@@ -19,10 +20,11 @@ from host.formats import write_table
 from host.recording import Session
 from host.simulation import record_simulation
 from host.tem import Result, Setup, interpret, read_survey
-from host.tem.publish import add_result, write_tables
+from host.tem.publish import add_result, dig_summary, write_tables
 
 _STEP_S = 1.0
-_SAME_OBJECT = 0.5  # m
+_SAME_OBJECT = 0.25  # m
+_ONE_FLAG = 0.6  # m: what the pass finds within this gets one station
 _CUED_START_S = 600
 _BETAS = ["beta1", "beta2", "beta3"]
 
@@ -43,7 +45,7 @@ class Score:
 
     @property
     def ranked_right(self) -> bool:
-        """Whether every mortar-like object is listed, and before every sphere and plate."""
+        """Whether every mortar-like object is listed, and before all the rest."""
         mortars = (self.truth["kind"] == plot.MORTAR).to_numpy()
         return bool(self.target[mortars].max() < np.nanmin(self.target[~mortars], initial=np.inf))
 
@@ -54,12 +56,15 @@ def run(output: Path, seed: int, progress: Progress) -> str:
     write_tables(result, output, "The TEM demo")
     write_table(truth, output / "truth.csv")
     score = compare(result, truth)
-    summary = _summary(score)
-    report = Report("A TEM cart over twenty buried objects")
+    write_table(_finds(score), output / "finds.csv")
+    summary = _summary(result, score)
+    report = Report("A TEM cart over ordnance, scrap and magnetic soil")
     report.text(
         f"A simulation (seed {seed}). The emulated transmitter was armed for each line of a moving "
         "pass with its Z loop, and then for a sounding with all three loops wherever that pass "
         f"tracked an object. Each object lies so deep that the pass sees it at {plot.SNR_DB:g} dB. "
+        "Three more stations stand in a strip of magnetic soil beside the plot, one of them over a "
+        "mortar and a piece of scrap 30 cm apart. "
         "The bytes went through the real drivers, and the processing saw only the recordings."
     )
     report.text(summary)
@@ -69,6 +74,7 @@ def run(output: Path, seed: int, progress: Progress) -> str:
     report.code(
         "magstack tem track pass.mcap -o tracked\n"
         "magstack tem invert pass.mcap cued.mcap -o result\n"
+        "magstack tem digs . finds.csv --library site.json\n"
         "magstack tem profile pass.mcap --line 2 -o line2.png"
     )
     report.write(output / "report.html")
@@ -79,9 +85,11 @@ def record_and_interpret(
     output: Path, seed: int, progress: Progress
 ) -> tuple[Result, pl.DataFrame]:
     """The result, and the truth on the same map."""
-    rig, rng = load_rig("tem"), np.random.default_rng(seed)
+    preset = load_rig("tem").to_dict()
+    preset["devices"]["rx"]["sim"] = {"physics": plot.SOIL}
+    rig, rng = load_rig(Rig.from_dict(preset)), np.random.default_rng(seed)
     transmitter = rig.devices["tx"].settings
-    objects = plot.bury(Setup.from_rig(rig), transmitter["current"], rng)
+    objects = plot.bury(Setup.from_rig(rig), transmitter["current"], rng) + plot.bury_in_strip(rng)
     paths = [output / "pass.mcap", output / "cued.mcap"]
 
     def record(path: Path, route: plot.Route, start_s: int, stage: str, **waveform: object) -> None:
@@ -93,8 +101,11 @@ def record_and_interpret(
     record(paths[0], route, 0, "Recording the pass", loops="z", stacks=plot.PASS_STACKS)
     moving = read_survey(paths[:1], progress=progress)
     assert moving.crs
-    found = interpret(moving, progress=progress).targets
-    places = plot.in_scene(np.reshape([each.position for each in found], (-1, 3)), moving.crs)
+    flags: list[Floats] = []
+    for target in sorted(interpret(moving, progress=progress).targets, key=lambda t: -t.snr_db):
+        if all(np.linalg.norm((target.position - flag)[:2]) > _ONE_FLAG for flag in flags):
+            flags.append(target.position)
+    places = plot.in_scene(np.reshape(flags, (-1, 3)), moving.crs)
     route = plot.cued_route(places, 6 * plot.CUED_STACKS / transmitter["mains_hz"], rng)
     record(paths[1], route, _CUED_START_S, "Recording cued shots", stacks=plot.CUED_STACKS)
 
@@ -127,27 +138,36 @@ async def _operate(
 
 
 def compare(result: Result, truth: pl.DataFrame) -> Score:
-    targets = result.targets
+    targets = {n: row.target for n, row in enumerate(result.dig_list, 1) if row.target}
     rows = np.full((len(truth), 6), np.nan)
     for row, true in zip(rows, truth.drop("kind").to_numpy(), strict=True):
-        distances = [np.linalg.norm(target.position - true[:3]) for target in targets]
-        if min(distances, default=np.inf) < _SAME_OBJECT:
-            nearest = int(np.argmin(distances))
-            row[:5] = nearest + 1, distances[nearest], *(targets[nearest].betas / true[3:] - 1)
+        distances = {n: np.linalg.norm(t.position - true[:3]) for n, t in targets.items()}
+        if min(distances.values(), default=np.inf) < _SAME_OBJECT:
+            nearest = min(distances, key=lambda n: float(distances[n]))
+            row[:5] = nearest, distances[nearest], *(targets[nearest].betas / true[3:] - 1)
         near = [t for t in result.tracks if np.linalg.norm((t.position - true[:3])[:2]) < 1]
         row[5] = max((each.snr_db for each in near), default=np.nan)
-    false = len(targets) - int(np.isfinite(rows[:, 0]).sum())
+    false = len(result.dig_list) - len(np.unique(rows[np.isfinite(rows[:, 0]), 0]))
     return Score(truth, rows[:, 0], rows[:, 1], rows[:, 2:5], rows[:, 5], false)
 
 
-def _summary(score: Score) -> str:
+def _finds(score: Score) -> pl.DataFrame:
+    """What a crew that dug the whole list would write down."""
+    kind = pl.col("kind")
+    dug = score.truth.with_columns(target=score.target).filter(pl.col("target").is_not_nan())
+    ordnance = pl.when(kind == plot.MORTAR).then(pl.lit("yes")).otherwise(pl.lit("no"))
+    return dug.select(pl.col("target").cast(pl.Int64), ordnance=ordnance, found=kind).sort("target")
+
+
+def _summary(result: Result, score: Score) -> str:
     found, count = np.isfinite(score.target), len(score.target)
     close, alike = np.sum(score.distance < 0.03), np.sum(np.abs(score.beta_errors).max(1) < 0.1)
     order = "all rank" if score.ranked_right else "do not all rank"
     return (
         f"{found.sum()} of the {count} buried objects are listed, with {score.false_targets} false "
         f"or repeated targets. {close} are within 3 cm, and {alike} have all three "
-        f"polarizabilities within 10 %. The mortar-like objects {order} above spheres and plates."
+        f"polarizabilities within 10 %. The mortar-like objects {order} above the rest, "
+        f"and the list has {dig_summary(result)}."
     )
 
 

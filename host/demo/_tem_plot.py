@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from drivers.sim._tem_fields import Filters
 from drivers.sim._tem_site import TemObject, TemPhysics
 from host._arrays import Floats
 from host._positioning.coordinates import project
-from host.tem import STANDARD_TARGET, WINDOW, Body, Setup, model_shots, spheroid
+from host.tem import STANDARD_TARGET, WINDOW, Body, Principal, Setup, model_shots, spheroid
 
 SNR_DB = 30.0
 PASS_STACKS, CUED_STACKS = 3, 90
-MORTAR = "mortar-like"
+MORTAR, SCRAP = "mortar-like", "scrap"
+SOIL = {"soil": 3e-4, "soil_variation": 0.15, "soil_east_of": 13.0}
+"""The emulator's settings for the strip of magnetic soil beside the plot."""
 
 _ROWS, _COLUMNS, _PITCH, _JITTER = 5, 4, 2.5, 0.3
 _LINE_SPACING, _RUN_IN, _SPEED = 1.0, 2.0, 1.0
@@ -25,13 +28,37 @@ _CLEAR_GROUND = (-5.0, 0.0)
 _TURN_S = 4.0
 _PARKING_ERROR = 0.05  # m
 _TILT = 1.5  # degrees, from the uneven ground
-# Diameter and length in metres. None of them is in the library as it stands.
+_STRIP_EAST, _STRIP_DEPTH = 15.0, 0.25
+
+
+def _fragment(length: float, width: float, thickness: float) -> Principal:
+    """Torn steel, unlike along all three axes."""
+    steel = partial(spheroid, permeability=80.0, conductivity=2e6)
+    plate = steel(width, 2 * thickness)
+    return steel(width, length)[1], plate[1], steel(0.8 * width, 2 * thickness)[0]
+
+
+# Sizes are in metres. Only the first is in the library as it stands.
 _SHAPES = (
-    (MORTAR, None),
-    ("sphere", (0.08, 0.08)),
-    (MORTAR, (0.045, 0.15)),
-    ("plate", (0.13, 0.03)),
-    (MORTAR, (0.075, 0.24)),
+    (MORTAR, STANDARD_TARGET),
+    ("sphere", spheroid(0.08, 0.08)),
+    (MORTAR, spheroid(0.045, 0.15)),
+    (SCRAP, _fragment(0.12, 0.07, 0.015)),
+    (MORTAR, spheroid(0.075, 0.24)),
+    ("plate", spheroid(0.13, 0.03)),
+    (MORTAR, STANDARD_TARGET),
+    (SCRAP, _fragment(0.09, 0.06, 0.02)),
+    (MORTAR, spheroid(0.075, 0.24)),
+    (SCRAP, _fragment(0.16, 0.08, 0.01)),
+)
+# What lies under each flag of the strip: kind, curves, and north, east and down from its middle.
+_FLAGGED = (
+    [(MORTAR, STANDARD_TARGET, (0.05, 0.1, 0.0))],
+    [(SCRAP, _fragment(0.1, 0.06, 0.01), (-0.1, 0.0, -0.1))],
+    [
+        (MORTAR, spheroid(0.075, 0.24), (-0.1, -0.05, 0.05)),
+        (SCRAP, _fragment(0.12, 0.07, 0.015), (0.1, 0.1, -0.12)),
+    ],
 )
 
 
@@ -116,12 +143,29 @@ def bury(setup: Setup, current: float, rng: np.random.Generator) -> list[Buried]
     wanted = _pass_noise(setup, current) * 10 ** (SNR_DB / 20)
     objects = []
     for cell, number in enumerate(rng.permutation(_ROWS * _COLUMNS)):
-        kind, size = _SHAPES[number % len(_SHAPES)]
+        kind, decays = _SHAPES[number % len(_SHAPES)]
         north, east = _PITCH * np.array(divmod(cell, _COLUMNS)) + rng.uniform(-_JITTER, _JITTER, 2)
-        attitude = (0.0, float(np.degrees(np.arcsin(rng.uniform()))), rng.uniform(0, 360))
-        body = Body((north, east, 0.0), attitude, spheroid(*size) if size else STANDARD_TARGET)
+        body = Body((north, east, 0.0), _attitude(rng), decays)
         objects.append(Buried(kind, _sunk(body, setup, wanted)))
     return objects
+
+
+def strip_flags() -> Floats:
+    """North and east of the flags that an earlier survey has left in the magnetic soil."""
+    return np.array([(2 * _PITCH * number, _STRIP_EAST) for number in range(len(_FLAGGED))])
+
+
+def bury_in_strip(rng: np.random.Generator) -> list[Buried]:
+    """A mortar, a piece of scrap, and a mortar close beside and below another piece."""
+    return [
+        Buried(kind, Body((north + a, east + b, _STRIP_DEPTH + c), _attitude(rng), decays))
+        for (north, east), items in zip(strip_flags().tolist(), _FLAGGED, strict=True)
+        for kind, decays, (a, b, c) in items
+    ]
+
+
+def _attitude(rng: np.random.Generator) -> tuple[float, float, float]:
+    return 0.0, float(np.degrees(np.arcsin(rng.uniform()))), rng.uniform(0, 360)
 
 
 def _sunk(body: Body, setup: Setup, peak: float) -> Body:
@@ -154,12 +198,19 @@ def pass_route(rng: np.random.Generator) -> Route:
 
 
 def cued_route(places: Floats, sounding_s: float, rng: np.random.Generator) -> Route:
-    """A sounding over each of `places`, as near as a cart is parked, between two backgrounds."""
-    route = Route(rng)
+    """A sounding over each of `places`, as near as a cart is parked, between two backgrounds.
+
+    Then the same for the strip, whose backgrounds are some metres from its flags.
+    """
+    route, flags = Route(rng), strip_flags()
     route.background(3 * sounding_s)
     for number, place in enumerate(places, 1):
         route.stand("station", str(number), rng.normal(place, _PARKING_ERROR), sounding_s)
     route.background(3 * sounding_s)
+    route.stand("background", "soil", flags[0] + (-3, 1), sounding_s)
+    for number, place in enumerate(flags, 1):
+        route.stand("station", f"soil {number}", rng.normal(place, _PARKING_ERROR), sounding_s)
+    route.stand("background", "soil", flags[-1] + (3, 1), sounding_s)
     return route
 
 

@@ -3,7 +3,13 @@
 from host.tem.array._gates import WINDOW as WINDOW, Gates, Gating
 from host.tem.array._geometry import AXES as AXES, Array
 from host.tem.array._gradients import Differencer
-from host.tem.array._polarizability import STANDARD_TARGET, Decay, Waveform, spheroid
+from host.tem.array._polarizability import (
+    STANDARD_TARGET,
+    Decay,
+    Principal as Principal,
+    Waveform,
+    spheroid,
+)
 from host.tem.array._setup import Setup
 from host.tem.classification._at_station import Answer as Answer, StationWatch as StationWatch
 from host.tem.classification._dig_list import Dig, Verdict

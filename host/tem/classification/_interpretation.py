@@ -18,6 +18,7 @@ from host.tem.inversion._coils import Coils
 from host.tem.inversion._inversion import check_count
 from host.tem.inversion._target import Curves, Target
 from host.tem.inversion._tracking import SAME_OBJECT, Fixes, Track, Tracker
+from host.tem.shots._ground import Ground
 from host.tem.shots._noise import pass_noise
 from host.tem.shots._survey import Survey
 
@@ -93,10 +94,11 @@ def interpret(
         library or Library.load(), Curves.blank(survey.shots.gates, survey.shots.waveform)
     )
     result = track_passes(survey, progress)
+    ground = Ground(survey.setup.array, survey.shots, survey.backgrounds)
     with threadpool_limits(1):  # the matrices are small, and more threads only spin
-        stations, result.coils = sound_stations(survey, objects, progress)
+        stations, result.coils = sound_stations(survey, ground, objects, progress)
         known = distinct([station.targets for station in stations if station.placed])
-        passes = _invert_passes(survey, result.tracks, result.coils, known, progress)
+        passes = _invert_passes(survey, ground, result.tracks, result.coils, known, progress)
         progress("Matching the library", 0.0)
         trusted = distinct([each.trusted for each in stations + passes if each.placed])
         trusted += [target for each in stations if not each.placed for target in each.trusted]
@@ -116,7 +118,12 @@ def interpret(
 
 
 def _invert_passes(
-    survey: Survey, tracks: list[Track], coils: Coils, known: list[Target], progress: Progress
+    survey: Survey,
+    ground: Ground,
+    tracks: list[Track],
+    coils: Coils,
+    known: list[Target],
+    progress: Progress,
 ) -> list[Station]:
     """The moving shots round each track that is not one of the `known` targets."""
     setup, found = survey.setup, []
@@ -130,7 +137,7 @@ def _invert_passes(
         distance = apart(moving.positions, each.position)
         close = np.flatnonzero(distance <= distance.min() + _PASS_REACH)
         near = without(known, moving[close[:: 1 + len(close) // _MOST_PASS_SHOTS]], setup)
-        found.append(sound(setup, coils, near, None, start=each.position))
+        found.append(sound(setup, coils, near, ground.under(near), start=each.position))
         known = known + [t for t in found[-1].targets if t.snr_db >= setup.settings.threshold_db]
     return found
 

@@ -28,13 +28,12 @@ _SWEEPS = 2
 
 
 def sound_stations(
-    survey: Survey, objects: int | None, progress: Progress
+    survey: Survey, ground: Ground, objects: int | None, progress: Progress
 ) -> tuple[list[Station], Coils]:
     setup, visits = survey.setup, _visits(survey.shots)
     coils = Coils.as_stated(setup.array, setup.settings.tolerance)
     if not visits:
         return [], coils
-    ground = Ground(setup.array, survey.shots, survey.backgrounds)
     if len(visits) >= _FEWEST and coils.tolerance:
         coils = _measured(coils, [posed(each, setup.height) for each in visits], ground, progress)
 

@@ -16,7 +16,7 @@ from host.tem.inversion._problem import Problem
 from host.tem.inversion._search import SAME_MINIMUM, Search
 from host.tem.inversion._sources import Fit, SourceFitter, describe, signals, surprise, tensors_of
 from host.tem.inversion._target import Target
-from host.tem.inversion._weights import Weights, rough_weights, soil_patterns, weigh
+from host.tem.inversion._weights import drift_patterns, rough_weights, soil_patterns, weigh
 from host.tem.shots._ground import Leftover
 from host.tem.shots._responses import Responses
 
@@ -25,7 +25,9 @@ MOST_SOURCES = 3
 _WORTH_A_SOURCE = 3.0  # natural logarithm of the odds against one more
 _OTHER_SOIL = 4.0  # the same, against a soil unlike that of the backgrounds
 _REVERSED = 10.0  # the same, against a wrong sign
-_SOIL_STRENGTHS = np.geomspace(1e-5, 3e-2, 8)
+_MORE_DRIFT = 2.0  # the same, against a drift that is not steady
+_DRIFT_SHARES = np.array([0.25, 0.5, 1.0, 2.0])
+_SOIL_STRENGTHS = np.geomspace(3e-6, 3e-2, 10)
 _CLOSE_MINIMUM = 25.0  # in χ²
 _MANY_ROWS = 300
 _SUSPECT_VARIANCE = 1.3
@@ -79,10 +81,8 @@ def solve(
     problem = _checked(coils, shots, objects)
     guess = _Guess(problem, start)
     accounts = _Accounts(problem, guess, leftover, objects)
-    if leftover and (
-        stronger := _stronger_soil(problem, accounts.weights, accounts.fits, leftover)
-    ):
-        accounts = _Accounts(problem, guess, stronger, objects)
+    if leftover and (wider := _wider(problem, accounts, leftover)):
+        accounts = _Accounts(problem, guess, wider, objects)
     if _is_negative(problem, guess):
         mirror = Problem(coils, replace(shots, values=-shots.values))
         mirrored = _Accounts(mirror, _Guess(mirror, start), leftover, objects)
@@ -222,25 +222,29 @@ def _solution(problem: Problem, fit: Fit, window: tuple[float, float]) -> Soluti
     return Solution(targets, _probability(fit), fit.variance, problem.as_values(model))
 
 
-def _stronger_soil(
-    problem: Problem, weights: Weights, fits: list[Fit], leftover: Leftover
-) -> Leftover | None:
-    """A soil unlike the backgrounds', if with it some fit would beat the best one by far."""
-    soil = weights.whole(soil_patterns(problem, leftover).reshape(-1, problem.data.size))
-    best, found = max(map(_probability, fits)) + _OTHER_SOIL, None
-    for fit in fits:
-        powers, mixes = np.linalg.eigh(_unexplained(fit, soil))
-        spread = _SOIL_STRENGTHS[:, None] ** 2
-        widths = 1 + spread * powers.clip(0)
-        explained = np.sum(spread * (fit.left @ soil.T @ mixes) ** 2 / widths, axis=1)
+def _wider(problem: Problem, accounts: _Accounts, leftover: Leftover) -> Leftover | None:
+    """More drift or other soil than was assumed, if the data are far more probable with it."""
+    wider = leftover
+    if problem.data.shape[1] <= _MANY_ROWS:
+        share = _best_size(accounts, drift_patterns(problem, leftover), _DRIFT_SHARES, _MORE_DRIFT)
+        wider = replace(wider, unsteady=max(leftover.unsteady, share))
+    strength = _best_size(accounts, soil_patterns(problem, leftover), _SOIL_STRENGTHS, _OTHER_SOIL)
+    wider = replace(wider, strength=float(np.hypot(leftover.strength, strength)))
+    return wider if strength or wider.unsteady > leftover.unsteady else None
+
+
+def _best_size(accounts: _Accounts, patterns: Floats, sizes: Floats, against: float) -> float:
+    """Of further errors, with which some fit would beat the best one by `against`; else 0."""
+    white = accounts.weights.whole(patterns.reshape(len(patterns), -1))
+    best, found = accounts.evidence + against, 0.0
+    for fit in accounts.fits:
+        powers, mixes = np.linalg.eigh(_unexplained(fit, white))
+        widths = 1 + sizes[:, None] ** 2 * powers.clip(0)
+        explained = sizes**2 * np.sum((fit.left @ white.T @ mixes) ** 2 / widths, axis=1)
         total, count = fit.left @ fit.left, len(fit.left)
-        gains = (
-            surprise(total, count) - surprise(total - explained, count) - np.log(widths).sum(axis=1)
-        )
-        if _probability(fit) + gains.max() / 2 > best:
-            best = _probability(fit) + gains.max() / 2
-            strength = np.hypot(leftover.strength, _SOIL_STRENGTHS[gains.argmax()])
-            found = replace(leftover, strength=float(strength))
+        gains = surprise(total, count) - surprise(total - explained, count) - np.log(widths).sum(1)
+        if (evidence := _probability(fit) + gains.max() / 2) > best:
+            best, found = evidence, float(sizes[gains.argmax()])
     return found
 
 

@@ -17,6 +17,7 @@ from host.tem.shots._ground import Leftover
 
 _POSE_SHIFT = 0.015  # m between the poses of one station
 _MOST_POSES = 9
+_STRETCHES = 4
 _ROUGH_POSES = 0.01  # of a cube's signal, for the errors of attitude between poses
 _MOVING = 0.02  # the same, for all the errors of a pass's many poses
 _DENSE = 200  # up to this length, one matrix is faster than its factors
@@ -99,8 +100,11 @@ def weigh(
         terms.append(_POSE_SHIFT * _by_pose(problem, (moved[1:] - moved[0]) / STEP))
     variance = floor**2 * np.mean(by_cube**2, axis=-1) @ np.sum(wiring**2, axis=-1).T
     if left is not None:
-        terms.append(left.strength * soil_patterns(problem, left) * problem.row_noise)
-        variance += (left.drift @ problem.to_modes)[:, None, None] ** 2
+        soil = left.strength * soil_patterns(problem, left) * problem.row_noise
+        terms += [soil] * bool(left.strength)
+        if poses > _MOST_POSES:  # the cart rocks, and the soil changes within a stretch
+            variance += np.sum(soil**2, axis=0) / _STRETCHES
+        variance += (left.unsteady * left.drift @ problem.to_modes)[:, None, None] ** 2
     patterns = np.concatenate([term.reshape(-1, *measured.shape) for term in terms])
     return Weights(
         1 + (variance / problem.row_noise**2).reshape(modes, -1),
@@ -109,13 +113,22 @@ def weigh(
 
 
 def _by_pose(problem: Problem, patterns: Floats) -> Floats:
-    """Each of `patterns` (n, modes, shots, channels) for each pose by itself."""
-    own = np.eye(len(problem.rotations))[:, problem.pose_of][:, None, None, :, None]
+    """Each of `patterns` (n, modes, shots, channels) for each pose, or each stretch of a pass."""
+    groups = problem.pose_of
+    if len(problem.rotations) > _MOST_POSES:
+        groups = _STRETCHES * np.argsort(np.argsort(problem.shots.time_ns)) // len(groups)
+    own = np.eye(groups.max() + 1)[:, groups][:, None, None, :, None]
     return np.asarray((own * patterns).reshape(-1, *patterns.shape[1:]))
 
 
 def soil_patterns(problem: Problem, left: Leftover) -> Floats:
-    """(patterns, modes, shots, channels) over the noise. Each of a few poses has its own soil."""
+    """(patterns, modes, shots, channels) over the noise."""
     soil = np.moveaxis(left.soil[:, problem.shots.loops] @ problem.to_modes, -1, 1)
-    soil = soil / problem.row_noise
-    return _by_pose(problem, soil) if len(problem.rotations) <= _MOST_POSES else soil
+    return _by_pose(problem, soil / problem.row_noise)
+
+
+def drift_patterns(problem: Problem, left: Leftover) -> Floats:
+    """(rows, modes, rows) over the noise: each row drifts by itself."""
+    return (
+        np.diag(1 / problem.row_noise.ravel())[:, None] * (left.drift @ problem.to_modes)[:, None]
+    )

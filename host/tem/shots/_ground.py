@@ -19,7 +19,7 @@ _TILT = 0.035  # radians
 _SLOPE = 0.05  # of the decay's exponent
 _PATTERNS = 9
 _DRAWS = 64
-_NEAREST_VISITS = 4
+_BY_CHANCE = 4.0  # variances
 _LEAST_HEIGHT = 0.08  # m
 _LEAST_DRIFT = 0.003  # of the cart's response
 _UNSEEN_DRIFT = 0.02  # where one background cannot show it
@@ -35,7 +35,9 @@ class Leftover:
     strength: float
     """The soil's fall in susceptibility (SI) over a decade of frequency."""
     drift: Floats
-    """Of any one channel, (gates,)."""
+    """Of any one channel, (gates,), if its change between the backgrounds was all at random."""
+    unsteady: float = 0.1
+    """The share of that which is taken to remain. Interpolation removes a steady drift."""
 
 
 class Ground:
@@ -53,6 +55,7 @@ class Ground:
         self._soil = np.concatenate(
             [self._spread[..., None] * self._decay, [self._mean[..., None] * steeper]]
         )
+        self._cart = self._decay
         self._visits = {} if backgrounds is None else self._condensed(backgrounds)
 
     def _condensed(self, shots: Responses) -> dict[int, tuple[Floats, Floats, Floats]]:
@@ -60,6 +63,11 @@ class Ground:
         weights = self._decay / separable_noise(shots)[1] ** 2
         weights /= weights @ self._decay
         shots = shots[np.argsort(shots.time_ns, kind="stable")]
+        soil = self._mean[shots.loops]
+        soil = soil / (np.linalg.norm(soil, axis=1, keepdims=True) + 1e-300)
+        cart = shots.values - soil[..., None] * (soil[:, None] @ shots.values)
+        if (sizes := cart @ weights).any():
+            self._cart = np.tensordot(sizes, cart, 2) / np.sum(sizes**2)
         found = {}
         for loop in np.unique(shots.loops):
             own = shots[shots.loops == loop]
@@ -76,30 +84,42 @@ class Ground:
     def under(self, station: Responses) -> Leftover:
         loops = [int(loop) for loop in np.unique(station.loops) if loop in self._visits]
         if not loops:
-            return Leftover(self._soil, 0.0, 0 * self._decay)
-        count = min(_NEAREST_VISITS, *(len(self._visits[loop][0]) for loop in loops))
-        parts, noise = [], 0.0
-        for loop in loops:
-            times, amplitudes, variances = self._visits[loop]
-            nearest = np.sort(np.argsort(np.abs(times - station.time_ns[0]))[:count])
-            parts.append(amplitudes[nearest])
-            noise += variances[nearest].mean() / len(loops)
-        levels = np.hstack(parts)
+            return Leftover(self._soil, 0.0, 0 * self._cart)
         mean, spread = self._mean[loops].ravel(), self._spread[:, loops].reshape(_PATTERNS, -1)
         basis = np.linalg.svd(spread, full_matrices=False)[2][: len(mean) // 4 + 1]
-        strengths = levels @ mean / (mean @ mean + 1e-300)
-        strength = float(np.sqrt(np.mean(strengths**2)))
-        cart = float(np.sqrt(np.mean((levels - np.outer(strengths, mean)) ** 2)))
-        drift = _UNSEEN_DRIFT * cart
-        if count > 1:
-            changes = np.diff(levels, axis=0) / np.sqrt(2)
-            of_soil = changes @ basis.T
-            seen = np.mean(np.sum(of_soil**2, axis=1)) - len(basis) * noise
-            strength = max(strength, np.sqrt(max(seen, 0) / max(np.sum(spread**2), 1e-300)))
-            rest = np.mean((changes - of_soil @ basis) ** 2) - noise
-            drift = max(_LEAST_DRIFT * cart, np.sqrt(max(rest, 0)))
+        visits = [self._around(loop, station.time_ns[0]) for loop in loops]
+        levels = np.hstack([amplitudes for amplitudes, _ in visits])
+        noise = np.mean([variance for _, variance in visits])
+
+        # The cart's own response is of no particular pattern, and looks a little like soil's.
+        power = mean @ mean + 1e-300
+        strengths = levels[1:3] @ mean / power
+        cart = float(np.mean((levels[1:3] - np.outer(strengths, mean)) ** 2))
+        shown = np.mean(strengths**2) - _BY_CHANCE * cart / power
+
+        changes = np.diff(levels, axis=0) / np.sqrt(2)
+        of_soil = changes @ basis.T
+        rest = np.sum((changes - of_soil @ basis) ** 2, axis=1) / max(len(mean) - len(basis), 1)
+        by_soil = np.sum(of_soil**2, axis=1) - _BY_CHANCE * len(basis) * rest
+        by_soil, by_drift = by_soil / (np.sum(spread**2) + 1e-300), rest - noise
+        # The change across the station counts, or the usual one if that is larger, or the last.
+        between = changes[1].any()
+        varying, drifting = (
+            max(each[1], np.median(each)) if between else each.max() for each in (by_soil, by_drift)
+        )
+        drift = np.sqrt(max(drifting, (_LEAST_DRIFT if between else _UNSEEN_DRIFT) ** 2 * cart))
         # The soil differs from its mean under the background as well as under the station.
-        return Leftover(self._soil, float(np.sqrt(2) * strength), drift * self._decay)
+        strength = float(np.sqrt(2 * max(shown, varying, 0)))
+        return Leftover(self._soil, strength, drift * self._cart)
+
+    def _around(self, loop: int, time_ns: float) -> tuple[Floats, float]:
+        """The amplitudes of two visits before and two after, and their variance.
+
+        Where there are too few, the nearest stands for the rest.
+        """
+        times, amplitudes, variances = self._visits[loop]
+        rows = (np.searchsorted(times, time_ns) + np.arange(-2, 2)).clip(0, len(times) - 1)
+        return amplitudes[rows], float(variances[rows].mean())
 
 
 def _half_space(array: Array, wiring: Floats, height: float) -> tuple[Floats, Floats]:
