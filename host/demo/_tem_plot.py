@@ -43,21 +43,21 @@ _SHAPES = (
     (MORTAR, STANDARD_TARGET),
     ("sphere", spheroid(0.08, 0.08)),
     (MORTAR, spheroid(0.045, 0.15)),
-    (SCRAP, _fragment(0.12, 0.07, 0.015)),
+    (SCRAP, _fragment(0.12, 0.07, 0.028)),
     (MORTAR, spheroid(0.075, 0.24)),
     ("plate", spheroid(0.13, 0.03)),
     (MORTAR, STANDARD_TARGET),
-    (SCRAP, _fragment(0.09, 0.06, 0.02)),
+    (SCRAP, _fragment(0.09, 0.06, 0.025)),
     (MORTAR, spheroid(0.075, 0.24)),
-    (SCRAP, _fragment(0.16, 0.08, 0.01)),
+    (SCRAP, _fragment(0.16, 0.08, 0.03)),
 )
 # What lies under each flag of the strip: kind, curves, and north, east and down from its middle.
 _FLAGGED = (
     [(MORTAR, STANDARD_TARGET, (0.05, 0.1, 0.0))],
-    [(SCRAP, _fragment(0.1, 0.06, 0.01), (-0.1, 0.0, -0.1))],
+    [(SCRAP, _fragment(0.1, 0.06, 0.02), (-0.1, 0.0, -0.1))],
     [
         (MORTAR, spheroid(0.075, 0.24), (-0.1, -0.05, 0.05)),
-        (SCRAP, _fragment(0.12, 0.07, 0.015), (0.1, 0.1, -0.12)),
+        (SCRAP, _fragment(0.12, 0.07, 0.028), (0.1, 0.1, -0.12)),
     ],
 )
 

@@ -127,7 +127,8 @@ class StationWatch:
         leftover = Ground(setup.array, shots, backgrounds).under(shots)
         coils = Coils.as_stated(setup.array, setup.settings.tolerance)
         station = replace(sound(setup, coils, shots, leftover), placed=False)
-        station = judge(station, Matcher(self._library, Curves.blank(shots.gates, shots.waveform)))
+        like = Curves.blank(shots.gates, shots.waveform)
+        station = judge(station, Matcher(self._library, like, setup.settings.window))
         rows = [row for row in in_order(station.rows) if row.target]
         if station.advice:
             return again(station.advice, rows)

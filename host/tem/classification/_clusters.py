@@ -20,7 +20,8 @@ _LEAST_SCRAP, _LEAST_RODS = 30, 10
 _LOG_RANGE = 9.0  # curves that fall further are too unlike the rest to be learnt with them
 _LEAST_MEMBERS = 3
 _ALIKE = 3.0  # decimal logarithm of how much worse another's make may suit a target than its own
-_CHANCE = 9.0  # decimal logarithm of the odds that scrap must be beaten by, for a cluster
+_CHANCE = 8.0  # decimal logarithm of the odds that scrap must be beaten by, for a cluster
+_LUMPY = 1.5  # the same for each member, since scrap is not spread as evenly as its model
 _MOST_SEEDS = 400
 _MATCHED = 0.85  # a cluster's score against any entry
 _ROUND = 0.15  # how much the logarithms of the two lesser curves may differ, beyond their errors
@@ -92,7 +93,7 @@ class _Site:
             odds -= np.log10(len(self._targets) / len(members))
             members = members[np.argsort(-odds)][: np.count_nonzero(odds > 0)]
             # A middle that is fitted to its members is worth about one of them.
-            log_odds = float(odds.clip(0).sum() - odds.max())
+            log_odds = float((odds - _LUMPY).clip(0).sum() - (odds - _LUMPY).max())
             if len(members) >= _LEAST_MEMBERS and log_odds > _CHANCE:
                 yield self._cluster(members, log_odds)
 

@@ -90,9 +90,8 @@ def interpret(
     from threadpoolctl import threadpool_limits
 
     check_count(objects)
-    matcher = Matcher(
-        library or Library.load(), Curves.blank(survey.shots.gates, survey.shots.waveform)
-    )
+    like = Curves.blank(survey.shots.gates, survey.shots.waveform)
+    matcher = Matcher(library or Library.load(), like, survey.setup.settings.window)
     result = track_passes(survey, progress)
     ground = Ground(survey.setup.array, survey.shots, survey.backgrounds)
     with threadpool_limits(1):  # the matrices are small, and more threads only spin

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hal import InputError
 from host._arrays import Floats
-from host.tem.array._gates import Gates
+from host.tem.array._gates import WINDOW, Gates
 from host.tem.classification._library import Entry, Library, Measured
 from host.tem.classification._odds import ORDERS, Odds, Weighed
 from host.tem.inversion._target import Curves
@@ -87,7 +88,9 @@ def _distances(values: Floats, sigmas: Floats, others: Floats) -> Floats:
 class Matcher:
     """A library, at the gates and the waveform of one survey."""
 
-    def __init__(self, library: Library, like: Curves) -> None:
+    def __init__(
+        self, library: Library, like: Curves, window: tuple[float, float] = WINDOW
+    ) -> None:
         if not any(entry.of_interest for entry in library.entries):
             raise InputError("the library has no entry of interest to rank against")
         self.bands = Bands(like.gates)
@@ -111,6 +114,7 @@ class Matcher:
             for entry in self.entries
             if isinstance(entry, Measured) and entry.needs_converting(like) and not entry.source
         ]
+        self._like, self._window = like, window
         self.scrap_learnt = 0
         """From how many of the site's targets."""
         self._makes = np.empty(0)
@@ -121,6 +125,15 @@ class Matcher:
                 for curves, entry in zip(self._in_bands, self.entries, strict=True)
             ),
         )
+
+    @cached_property
+    def smallest(self) -> tuple[Entry, float] | None:
+        """The entry of interest with the least first beta, and that beta (m³)."""
+        integral = self._like.gates.weights(self._window) * np.ptp(self._window)
+        betas = (self._expected[..., integral > 0] @ integral[integral > 0]).max(axis=1)
+        known = np.flatnonzero(self._wanted & (betas > 0))
+        index = min(known.tolist(), key=lambda k: float(betas[k]), default=None)
+        return None if index is None else (self.entries[index], float(betas[index]))
 
     def match(self, curves: Curves) -> Match:
         scores = np.exp(-_distances(*self.bands.of(curves), self._in_bands).min(axis=1))

@@ -13,6 +13,7 @@ from host.tem.array._setup import Setup
 from host.tem.classification._dig_list import Dig, Verdict
 from host.tem.classification._ranking import Match, Matcher
 from host.tem.inversion._coils import Coils
+from host.tem.inversion._hiding import seen_to
 from host.tem.inversion._inversion import Solution, solve
 from host.tem.inversion._problem import merged
 from host.tem.inversion._target import Target
@@ -23,6 +24,7 @@ BY_A_RIVAL = "ranked by a rival solution with"
 
 _POOR_VARIANCE = 2.0
 _OFF_CENTRE = 0.5  # m
+_SHALLOW = 0.3  # m: the smallest ordnance is commonly sought to this depth
 _ASIDE = 0.3  # m: a second measurement this far off sees the sources anew
 _SAME_SOURCE = 0.15  # m
 _RIVAL_ODDS = 6.0  # decimal logarithm: a solution less probable than this does not fit
@@ -73,6 +75,8 @@ class Station:
     rivals: list[Rival] = field(default_factory=list)
     advice: str = ""
     """Why and how to measure again. Empty if there is no need."""
+    seen_to: float | None = None
+    """How deep (m) the library's smallest item would show, beneath the strongest source."""
 
     @property
     def label(self) -> str:
@@ -134,13 +138,19 @@ def judge(station: Station, matcher: Matcher) -> Station:
     for rival in station.rivals:
         _heed(rival, found)
 
-    fault = _fault(station, best)
+    fault, cover = _fault(station, best), ""
+    if matcher.smallest and best.least_visible is not None:
+        entry, beta = matcher.smallest
+        station.seen_to = seen_to(best.least_visible, beta)
+        if station.seen_to < _SHALLOW:
+            cover = f"{entry.name} could hide beneath it from {station.seen_to:.2f} m down"
     for target, match, remark in found:
         verdict = Verdict.CANNOT_ANALYSE if fault else Verdict.of(match.log_odds)
         aside = _aside(station, target)
         if aside and verdict is not Verdict.LIKELY_SCRAP:
             station.advice = station.advice or aside
-        notes = (fault, aside, remark, _unresolved(station, target), _UNPLACED * (not placed))
+        doubts = _unresolved(station, target), cover * (target is best.targets[0])
+        notes = (fault, aside, remark, *doubts, _UNPLACED * (not placed))
         target = replace(
             target,
             source=shots.kinds[0],

@@ -12,9 +12,18 @@ from host._arrays import Floats
 from host.tem.array._gates import WINDOW
 from host.tem.array._geometry import Array
 from host.tem.inversion._coils import Coils, Information
+from host.tem.inversion._hiding import least_visible
 from host.tem.inversion._problem import Problem
 from host.tem.inversion._search import SAME_MINIMUM, Search
-from host.tem.inversion._sources import Fit, SourceFitter, describe, signals, surprise, tensors_of
+from host.tem.inversion._sources import (
+    Fit,
+    SourceFitter,
+    describe,
+    signals,
+    surprise,
+    tensors_of,
+    unexplained,
+)
 from host.tem.inversion._target import Target
 from host.tem.inversion._weights import drift_patterns, rough_weights, soil_patterns, weigh
 from host.tem.shots._ground import Leftover
@@ -46,6 +55,8 @@ class Solution:
     """χ² for each degree of freedom: about 1 if the errors account for what is left."""
     model: Floats
     """In the shape of the shots, with repeats merged."""
+    least_visible: Floats | None = None
+    """What could hide beneath its strongest source. Only the most probable solution says."""
 
 
 def invert(
@@ -82,7 +93,8 @@ def solve(
     guess = _Guess(problem, start)
     accounts = _Accounts(problem, guess, leftover, objects)
     if leftover and (wider := _wider(problem, accounts, leftover)):
-        accounts = _Accounts(problem, guess, wider, objects)
+        both = accounts, _Accounts(problem, guess, wider, objects)
+        accounts = max(both, key=lambda each: each.evidence - each.weights.whole.log_spread)
     if _is_negative(problem, guess):
         mirror = Problem(coils, replace(shots, values=-shots.values))
         mirrored = _Accounts(mirror, _Guess(mirror, start), leftover, objects)
@@ -103,16 +115,9 @@ def coil_information(coils: Coils, shots: Responses, leftover: Leftover) -> Info
         return None
     errors = weights.whole(weights.patterns[: len(coils.spread)].reshape(len(coils.spread), -1))
     # The errors' covariance, given this station alone, and then without their prior.
-    given = coils.spread - _unexplained(fit, errors)
+    given = coils.spread - unexplained(fit, errors)
     precision = np.linalg.inv(given) / max(1.0, fit.variance)
     return precision - coils.spread / max(1.0, fit.variance), precision @ errors @ fit.left
-
-
-def _unexplained(fit: Fit, patterns: Floats) -> Floats:
-    """The products of weighted `patterns`, less what changes to the fit could mimic."""
-    shared = fit.jacobian @ patterns.T
-    scale = max(1.0, float(np.mean(fit.left**2)))
-    return np.asarray(patterns @ patterns.T - shared.T @ fit.covariance @ shared / scale)
 
 
 class _Guess:
@@ -148,6 +153,9 @@ class _Accounts:
             for index, fit in enumerate(fits)
             if not any(_alike(fit, better) for better in fits[:index])
         ]
+        beneath = found[0].targets[0].position - self._problem.origin
+        least = least_visible(self._problem, self.weights, fits[0], beneath, window)
+        found[0] = replace(found[0], least_visible=least)
         if self._nothing >= self.evidence:
             found.insert(0, Solution([], self._nothing, 1.0, 0 * self._problem.shots.values))
         return found
@@ -238,7 +246,7 @@ def _best_size(accounts: _Accounts, patterns: Floats, sizes: Floats, against: fl
     white = accounts.weights.whole(patterns.reshape(len(patterns), -1))
     best, found = accounts.evidence + against, 0.0
     for fit in accounts.fits:
-        powers, mixes = np.linalg.eigh(_unexplained(fit, white))
+        powers, mixes = np.linalg.eigh(unexplained(fit, white))
         widths = 1 + sizes[:, None] ** 2 * powers.clip(0)
         explained = sizes**2 * np.sum((fit.left @ white.T @ mixes) ** 2 / widths, axis=1)
         total, count = fit.left @ fit.left, len(fit.left)

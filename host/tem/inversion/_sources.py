@@ -42,7 +42,7 @@ class Sources:
 class Fit:
     sources: Sources
     left: Floats
-    """The weighted residual."""
+    """The weighted residual, at the very minimum of the linearised problem."""
     jacobian: Floats
     """(parameters, values), weighted. Each source has a position, a turn and its coefficients."""
     covariance: Floats
@@ -112,6 +112,7 @@ class SourceFitter:
         occam = np.linalg.slogdet(hessian)[1] - np.linalg.slogdet(precision)[1]
         freedom = len(left) - len(precision) + np.sum(covariance * precision)
         evidence = -(surprise(misfit, len(left)) + cost - misfit + occam) / 2
+        left = left - covariance @ (jacobian @ left / scale - precision @ astray) @ jacobian
         return Fit(sources, left, jacobian, covariance, misfit / max(freedom, 1), float(evidence))
 
     def _stepped(self, sources: Sources, step: Floats) -> Sources:
@@ -153,6 +154,13 @@ class SourceFitter:
 def surprise(misfit: ArrayLike, count: int) -> Floats:
     """χ² of `count` values, but with their errors scaled up until they account for it."""
     return np.asarray(np.minimum(misfit, count) + count * np.log(np.maximum(misfit, count) / count))
+
+
+def unexplained(fit: Fit, patterns: Floats) -> Floats:
+    """The products of weighted `patterns`, less what changes to the fit could mimic."""
+    shared = fit.jacobian @ patterns.T
+    scale = max(1.0, float(np.mean(fit.left**2)))
+    return np.asarray(patterns @ patterns.T - shared.T @ fit.covariance @ shared / scale)
 
 
 def _dyads(first: Floats, second: Floats) -> Floats:

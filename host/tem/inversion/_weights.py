@@ -33,6 +33,8 @@ class Whitener:
         powers, mixes = np.linalg.eigh(scaled @ scaled.swapaxes(-1, -2))
         roots = np.sqrt(1 + powers.clip(0))
         self._factor = (mixes.swapaxes(-1, -2) @ scaled) / np.sqrt(roots * (roots + 1))[..., None]
+        self.log_spread = float(np.log(variance).sum() / 2 + np.log(roots).sum())
+        """Half the logarithm of the covariance's determinant."""
         self._matrix = None
         if variance.shape[-1] <= _DENSE:
             self._matrix = self(np.eye(variance.shape[-1]))

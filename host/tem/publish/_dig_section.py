@@ -101,11 +101,19 @@ def _add_stop(report: Report, result: Result) -> None:
     report.text(
         f"That rests on the library's {len(wanted)} entries of interest standing for all the "
         "ordnance on the site, whole and axially symmetric; on at most three objects under a "
-        "station; and on backgrounds that were taken over clear ground. A small or deep item "
-        "can hide under large scrap. The rule has been tried on simulated sites only. Test it "
+        "station; and on backgrounds that were taken over clear ground. "
+        "The rule has been tried on simulated sites only. Test it "
         "here: dig on into the likely scrap, give the finds to `magstack tem digs`, and move the "
         "stop if any ordnance or seed lies beyond it."
     )
+    depths = [each.seen_to for each in result.stations if each.seen_to is not None]
+    if depths and result.matcher.smallest:
+        report.text(
+            f"A small or deep item can hide under scrap. The library's smallest, "
+            f"{result.matcher.smallest[0].name}, would show down to {np.median(depths):.2f} m at "
+            f"half of the stations, and only to {min(depths):.2f} m at the worst. stations.csv "
+            "gives that depth for each."
+        )
     if learnt := result.matcher.scrap_learnt:
         report.text(f"What scrap is like was learnt from {learnt} targets that match no entry.")
     sources = Counter((entry.source, entry.accuracy) for entry in wanted if entry.source)

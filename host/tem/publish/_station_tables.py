@@ -22,13 +22,14 @@ def station_table(stations: Sequence[Station]) -> pl.DataFrame:
             len(each.targets),
             each.targets[0].misfit if each.targets else None,
             each.solutions[0].variance if each.targets else None,
+            each.seen_to,
             each.advice,
         )
         for each in stations
     ]
     schema = {
         "station": _WHOLE, "label": _TEXT, "north": _NUMBER, "east": _NUMBER, "sources": _WHOLE,
-        "misfit": _NUMBER, "chi2": _NUMBER, "advice": _TEXT,
+        "misfit": _NUMBER, "chi2": _NUMBER, "seen_to": _NUMBER, "advice": _TEXT,
     }  # fmt: skip
     return pl.DataFrame(rows, schema, orient="row")
 
