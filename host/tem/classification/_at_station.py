@@ -114,14 +114,16 @@ class StationWatch:
 
     def _assessed(self, visit: _Visit, label: str) -> Answer:
         def again(cause: str, rows: list[Dig]) -> Answer:
-            return Answer(label, "measure again", f"Station {label}, measure again: {cause}", rows)
+            return Answer(label, "measure again", f"Station {label}: {cause}", rows)
 
         if not visit.shots:
-            return again("no whole stack lay within it; arm the transmitter, and stand longer", [])
+            return again("no whole stack lay within it; arm the transmitter, and measure again", [])
         shots, setup = Responses.join(visit.shots), self._setup
         clear = [s for each in self._backgrounds for s in each.shots if _alike(s, shots)]
         if not set(shots.loops) <= {shot.loops[0] for shot in clear}:
-            return again("take a background over clear ground, with every loop", [])
+            return again(
+                "take a background over clear ground with every loop, and measure again", []
+            )
         backgrounds = Responses.join(clear)
         shots = subtract_background(shots, backgrounds)
         leftover = Ground(setup.array, shots, backgrounds).under(shots)
@@ -133,7 +135,7 @@ class StationWatch:
         if station.advice:
             return again(station.advice, rows)
         seen = "; ".join(f"{row.verdict}, {row.position[2]:.2f} m deep" for row in rows)
-        return Answer(label, "move on", f"Station {label}, move on: {seen}", rows)
+        return Answer(label, "move on", f"Station {label}: move on ({seen})", rows)
 
 
 def _alike(first: Responses, second: Responses) -> bool:

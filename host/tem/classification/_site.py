@@ -69,7 +69,7 @@ def _measured(coils: Coils, visits: list[Responses], ground: Ground, progress: P
         told = []
         for done, index in enumerate(chosen):
             progress("Measuring the coils", done / len(chosen))
-            with suppress(InputError):  # the station's own inversion reports it
+            with suppress(InputError, np.linalg.LinAlgError):  # its own inversion reports it
                 told.append(coil_information(coils, visits[index], ground.under(visits[index])))
         if len(usable := [each for each in told if each]) < _FEWEST:
             break

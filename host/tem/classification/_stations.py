@@ -16,13 +16,13 @@ from host.tem.inversion._coils import Coils
 from host.tem.inversion._hiding import seen_to
 from host.tem.inversion._inversion import Solution, solve
 from host.tem.inversion._problem import merged
+from host.tem.inversion._sources import POOR_VARIANCE
 from host.tem.inversion._target import Target
 from host.tem.shots._ground import Leftover
 from host.tem.shots._responses import Responses
 
 BY_A_RIVAL = "ranked by a rival solution with"
 
-_POOR_VARIANCE = 2.0
 _OFF_CENTRE = 0.5  # m
 _SHALLOW = 0.3  # m: the smallest ordnance is commonly sought to this depth
 _ASIDE = 0.3  # m: a second measurement this far off sees the sources anew
@@ -113,7 +113,7 @@ def sound(
         station.solutions = solve(
             coils, shots, leftover, objects=objects, start=start, window=window
         )
-    except InputError as error:
+    except (InputError, np.linalg.LinAlgError) as error:
         station.failure = f"was not inverted: {error}"
         return station
     station.shots = merged(shots)
@@ -214,12 +214,12 @@ def _fault(station: Station, best: Solution) -> str:
     strongest = best.targets[0]
     if strongest.betas.sum() < 0:
         return (
-            "negative polarizability: check the signs of the channels, and take a background "
-            "over clear ground"
+            "negative polarizability: check the signs of the channels, or measure again after a "
+            "background over clear ground"
         )
     if all(_aside(station, target) for target in best.targets):
         return _aside(station, strongest)
-    if best.variance > _POOR_VARIANCE:
+    if best.variance > POOR_VARIANCE:
         cause = (
             f"poor fit ({strongest.misfit:.0%} unexplained, "
             f"{np.sqrt(best.variance):.1f} times the expected error): "
@@ -241,7 +241,7 @@ def _aside(station: Station, target: Target) -> str:
     if (distance := float(np.linalg.norm(nearest))) <= _OFF_CENTRE:
         return ""
     way = _way(station, nearest, distance)
-    return f"{distance:.1f} m from the array's centre: measure again {way}"
+    return f"a source is {distance:.1f} m from the array's centre: measure again {way}"
 
 
 def _way(station: Station, offset: Floats, distance: float) -> str:

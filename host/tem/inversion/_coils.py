@@ -25,19 +25,27 @@ Information = tuple[Floats, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Coils:
-    """The errors are each cube's matrix of mixing, and then each cube's shift."""
+    """The errors are each cube's matrix of mixing, each cube's shift, and each loop's strength."""
 
     array: Array
     tolerance: float
     """Of a gain, and of a direction in radians."""
     mixing: Floats
     """What the coils read of the field's components, (coils, coils)."""
+    strengths: Floats
+    """Of the three loops, over what the rig states."""
     spread: Floats
     """Each row is an independent error that remains, in units of the tolerances."""
 
     @classmethod
     def as_stated(cls, array: Array, tolerance: float) -> Self:
-        return cls(array, tolerance, np.eye(len(array.coils)), np.eye(12 * len(array.cubes)))
+        return cls(
+            array,
+            tolerance,
+            np.eye(len(array.coils)),
+            np.ones(3),
+            np.eye(12 * len(array.cubes) + 3),
+        )
 
     @property
     def floor(self) -> float:
@@ -55,12 +63,14 @@ class Coils:
         covariance = np.linalg.inv(unit + sum(precision for precision, _ in stations))
         errors = covariance @ sum(estimate for _, estimate in stations)
         cubes = len(self.array.cubes)
-        mixing, shifts = errors[: 9 * cubes].reshape(-1, 3, 3), errors[9 * cubes :].reshape(-1, 3)
+        mixing, shifts, strengths = np.split(errors, [9 * cubes, 12 * cubes])
+        mixing, shifts = mixing.reshape(-1, 3, 3), shifts.reshape(-1, 3)
         blocks = np.einsum("uv,uij->uivj", np.eye(cubes), mixing).reshape(self.mixing.shape)
         corrected = replace(
             self,
             array=replace(self.array, cubes=self.array.cubes + self.shift * shifts),
             mixing=self.mixing @ (np.eye(len(blocks)) + self.tolerance * blocks),
+            strengths=self.strengths * (1 + self.tolerance * strengths),
             spread=np.linalg.cholesky(covariance + _UNSTEADY**2 * unit).T,
         )
         return corrected, float(np.sqrt(np.mean(errors**2)))

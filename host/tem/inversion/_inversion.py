@@ -32,9 +32,8 @@ from host.tem.shots._responses import Responses
 MOST_SOURCES = 3
 
 _WORTH_A_SOURCE = 3.0  # natural logarithm of the odds against one more
-_OTHER_SOIL = 4.0  # the same, against a soil unlike that of the backgrounds
+_WIDER = 3.0  # the same, against more soil or drift than was assumed
 _REVERSED = 10.0  # the same, against a wrong sign
-_MORE_DRIFT = 2.0  # the same, against a drift that is not steady
 _DRIFT_SHARES = np.array([0.25, 0.5, 1.0, 2.0])
 _SOIL_STRENGTHS = np.geomspace(3e-6, 3e-2, 10)
 _CLOSE_MINIMUM = 25.0  # in χ²
@@ -92,15 +91,17 @@ def solve(
     problem = _checked(coils, shots, objects)
     guess = _Guess(problem, start)
     accounts = _Accounts(problem, guess, leftover, objects)
+    solutions = accounts.solutions(window)
     if leftover and (wider := _wider(problem, accounts, leftover)):
-        both = accounts, _Accounts(problem, guess, wider, objects)
-        accounts = max(both, key=lambda each: each.evidence - each.weights.whole.log_spread)
+        # Deep ordnance can pass for soil, so the solutions without that soil stay as rivals.
+        solutions += _Accounts(problem, guess, wider, objects).solutions(window, _WIDER)
+        solutions.sort(key=lambda solution: -solution.evidence)
     if _is_negative(problem, guess):
         mirror = Problem(coils, replace(shots, values=-shots.values))
         mirrored = _Accounts(mirror, _Guess(mirror, start), leftover, objects)
-        if mirrored.evidence > accounts.evidence + _REVERSED:
-            return [_negated(mirrored.solutions(window)[0])]
-    return accounts.solutions(window)
+        if (other := mirrored.solutions(window, _REVERSED)[0]).evidence > solutions[0].evidence:
+            return [_negated(other)]
+    return solutions
 
 
 def coil_information(coils: Coils, shots: Responses, leftover: Leftover) -> Information | None:
@@ -146,7 +147,8 @@ class _Accounts:
         self.fits = _fits(problem, search, fitter, guess.positions, objects)
         self.evidence = max(self._nothing, *map(_probability, self.fits))
 
-    def solutions(self, window: tuple[float, float]) -> list[Solution]:
+    def solutions(self, window: tuple[float, float], against: float = 0.0) -> list[Solution]:
+        """With evidences that compare with those for other weights."""
         fits = sorted(self.fits, key=_probability, reverse=True)
         found = [
             _solution(self._problem, fit, window)
@@ -158,7 +160,8 @@ class _Accounts:
         found[0] = replace(found[0], least_visible=least)
         if self._nothing >= self.evidence:
             found.insert(0, Solution([], self._nothing, 1.0, 0 * self._problem.shots.values))
-        return found
+        against += self.weights.whole.log_spread
+        return [replace(solution, evidence=solution.evidence - against) for solution in found]
 
 
 def _alike(first: Fit, second: Fit) -> bool:
@@ -234,17 +237,17 @@ def _wider(problem: Problem, accounts: _Accounts, leftover: Leftover) -> Leftove
     """More drift or other soil than was assumed, if the data are far more probable with it."""
     wider = leftover
     if problem.data.shape[1] <= _MANY_ROWS:
-        share = _best_size(accounts, drift_patterns(problem, leftover), _DRIFT_SHARES, _MORE_DRIFT)
+        share = _best_size(accounts, drift_patterns(problem, leftover), _DRIFT_SHARES)
         wider = replace(wider, unsteady=max(leftover.unsteady, share))
-    strength = _best_size(accounts, soil_patterns(problem, leftover), _SOIL_STRENGTHS, _OTHER_SOIL)
+    strength = _best_size(accounts, soil_patterns(problem, leftover), _SOIL_STRENGTHS)
     wider = replace(wider, strength=float(np.hypot(leftover.strength, strength)))
     return wider if strength or wider.unsteady > leftover.unsteady else None
 
 
-def _best_size(accounts: _Accounts, patterns: Floats, sizes: Floats, against: float) -> float:
-    """Of further errors, with which some fit would beat the best one by `against`; else 0."""
+def _best_size(accounts: _Accounts, patterns: Floats, sizes: Floats) -> float:
+    """Of further errors, with which some fit would beat the best one; else 0."""
     white = accounts.weights.whole(patterns.reshape(len(patterns), -1))
-    best, found = accounts.evidence + against, 0.0
+    best, found = accounts.evidence + _WIDER, 0.0
     for fit in accounts.fits:
         powers, mixes = np.linalg.eigh(unexplained(fit, white))
         widths = 1 + sizes[:, None] ** 2 * powers.clip(0)

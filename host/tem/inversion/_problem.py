@@ -83,6 +83,7 @@ class Problem:
         self.bounds = np.array([[-_FARTHEST, -_FARTHEST, top], 3 * [_FARTHEST]])
         turns = self.rotations[self.pose_of]
         self._in_body = np.einsum("sia,kij,sjb->sakb", turns, BASIS, turns)
+        self._in_body *= coils.strengths[shots.loops, None, None, None]
 
     def couplings(self, positions: Floats) -> tuple[Floats, Floats]:
         """For sources at (n, 3), in each shot's body frame: the moment (shots, n, 6, 3) that each

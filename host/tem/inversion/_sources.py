@@ -16,6 +16,9 @@ from host.tem.inversion._search import PLACE_MEAN, PLACE_SPREAD
 from host.tem.inversion._target import Curves, Target
 from host.tem.inversion._weights import Weights
 
+POOR_VARIANCE = 2.0
+"""χ² for each degree of freedom, above which a fit does not account for the data."""
+
 _TURN_SPREAD = 0.6  # radians: a Gaussian as wide as all the distinct attitudes of three axes
 _MOST_STEPS = 40
 _SETTLED = 0.05  # in χ²
@@ -60,10 +63,13 @@ class SourceFitter:
         self._precision = np.zeros((size, size))
         self._precision[:6, :6] = np.diag(np.r_[PLACE_SPREAD, 3 * [_TURN_SPREAD]] ** -2)
         self._precision[6:, 6:] = problem.decays.precision
+        self._spread = np.linalg.cholesky(np.linalg.inv(self._precision))
 
     @property
     def evidence_of_nothing(self) -> float:
-        return -float(surprise(self._data @ self._data, len(self._data))) / 2
+        """Minus infinity if the errors cannot account for the data."""
+        total, count = self._data @ self._data, len(self._data)
+        return -float(surprise(total, count)) / 2 if total < POOR_VARIANCE * count else -np.inf
 
     def start(self, positions: Floats, tensors: Floats) -> Sources:
         """The physical sources nearest to free `tensors` (modes, sources, 6)."""
@@ -107,10 +113,14 @@ class SourceFitter:
                 break
         misfit = float(left @ left)
         scale = max(1.0, misfit / len(left))
-        hessian = (normal - precision) / scale + precision
-        covariance = np.linalg.inv(hessian)
-        occam = np.linalg.slogdet(hessian)[1] - np.linalg.slogdet(precision)[1]
-        freedom = len(left) - len(precision) + np.sum(covariance * precision)
+        # In units of the prior's spread the Hessian stays positive, however sharp the data are.
+        spread = np.kron(np.eye(count), self._spread)
+        scaled = spread.T @ jacobian
+        powers, directions = np.linalg.eigh(scaled @ scaled.T / scale)
+        shrinks = 1 / (1 + powers.clip(0))
+        root = spread @ directions * np.sqrt(shrinks)
+        covariance, occam = root @ root.T, -np.log(shrinks).sum()
+        freedom = len(left) - np.sum(1 - shrinks)
         evidence = -(surprise(misfit, len(left)) + cost - misfit + occam) / 2
         left = left - covariance @ (jacobian @ left / scale - precision @ astray) @ jacobian
         return Fit(sources, left, jacobian, covariance, misfit / max(freedom, 1), float(evidence))
@@ -204,7 +214,7 @@ def describe(
             position=problem.origin + sources.positions[index],
             sigma_position=np.sqrt(variances[:3]),
             axes=sources.axes[index, order],
-            sigma_axes=np.degrees(np.sqrt(variances[3:6].sum() - variances[3:6]))[order],
+            sigma_axes=np.degrees(np.sqrt(variances[3:6][_NEXT] + variances[3:6][_LAST]))[order],
             curves=Curves(shots.gates, shots.waveform, curves[order], sigmas[order]),
             betas=curves[order] @ integral,
             sigma_betas=np.sqrt(np.einsum("ap,apq,aq->a", slopes, by_axis, slopes))[order],

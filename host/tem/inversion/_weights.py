@@ -93,7 +93,9 @@ def weigh(
     turns = problem.rotations[problem.pose_of]
     shifts = coils.shift * np.einsum("jksui,sjb->bksui", slopes, turns)
     shifts = np.einsum("bksui,cui->ubksc", shifts, wiring)
-    of_coils = np.concatenate([term.reshape(-1, measured.size) for term in (mixing, shifts)])
+    fired = np.eye(3)[:, None, problem.shots.loops, None]
+    strengths = coils.tolerance * fired * (by_cube.reshape(modes, shots, -1) @ problem.wiring.T)
+    of_coils = np.concatenate([e.reshape(-1, measured.size) for e in (mixing, shifts, strengths)])
     terms, floor, poses = [coils.spread @ of_coils], coils.floor, len(problem.rotations)
     if poses > 1 and coils.tolerance:
         floor = max(floor, _MOVING if poses > _MOST_POSES else _ROUGH_POSES)

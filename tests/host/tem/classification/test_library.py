@@ -2,6 +2,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 from hal import InputError
@@ -17,6 +18,7 @@ from host.tem import (
 )
 from host.tem.classification._library import Measured
 from host.tem.classification._ranking import Matcher
+from host.tem.inversion._target import Curves
 from host.tem.shots._modelling import with_noise
 
 SETUP = Setup.from_rig("tem")
@@ -46,13 +48,33 @@ def test_mortars_rank_above_spheres_and_plates():
     assert min(m.log_odds for m in matches[:2]) > max(m.log_odds for m in matches[2:])
 
 
-def test_an_entry_of_another_waveform_is_not_compared():
-    curves = replace(curves_of(STANDARD_TARGET), waveform=Waveform(1 / 120, 1 / 60))
-    other = Measured.of(
-        "fast", replace(curves, waveform=Waveform(1 / 360, 1 / 180)), of_interest=True
-    )
-    (match,), (note,) = rank_curves([curves], Library.load().with_entry(other))
-    assert match.best.name == "60 mm spheroid" and "'fast' was measured at another" in note
+def test_an_entry_of_another_waveform_is_converted():
+    def modelled(waveform):
+        values = np.array([decay.gated(SETUP.gates, waveform) for decay in spheroid(0.04, 0.12)])
+        return Curves(SETUP.gates, waveform, values, 0.01 * values)
+
+    fast, slow = modelled(Waveform(1 / 360, 1 / 180)), modelled(Waveform(1 / 120, 1 / 60))
+    entry = Measured.of("fast", fast, of_interest=True)
+    assert np.max(slow.values / fast.values) > 1.4
+    assert entry.expected(slow) == pytest.approx(slow.values, rel=0.1)
+    (match,), (note,) = rank_curves([slow], Library(entries=(entry,)))
+    assert match.score > 0.95 and "'fast' was measured at another" in note
+
+
+def test_the_shipped_curves_are_the_published_ones(shared):
+    table = pl.read_csv(shared / "field-data" / "ordnance-polarizabilities.csv")
+    published = table.filter(pl.col("axis") != "L")[:, 2:].to_numpy().reshape(-1, 2, 4) / 2.06
+    measured = [entry for entry in Library.load().entries if entry.origin == "measured"]
+    shipped = np.array([entry.curves[:2] for entry in measured])
+    assert shipped == pytest.approx(published[np.argsort(published[:, 0, 1])], rel=0.005)
+    assert all("a model read" in entry.source and entry.accuracy == 0.2 for entry in measured)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_library_is_saved_in_the_oldest_version_that_holds_it(tmp_path, version):
+    library = Library.load(Path(__file__).parent / "stored" / f"library-v{version}.json")
+    library.save(tmp_path / "copy.json")
+    assert Library.load(tmp_path / "copy.json") == library
 
 
 def test_a_library_of_version_1_is_read():

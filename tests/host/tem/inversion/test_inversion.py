@@ -99,6 +99,20 @@ def test_a_second_object_is_added_when_the_data_need_it():
         assert np.linalg.norm(target.position - body.position) < 0.02
 
 
+def test_a_weak_object_is_found_under_two_strong_shallow_ones():
+    bodies = [
+        Body((0.0, 0.05, 0.65), (0, 20, 70)),
+        Body((0.02, 0.0, 0.2), (10, 40, 0), spheroid(0.09, 0.02)),
+        Body((-0.25, 0.2, 0.25), (0, 10, 30), spheroid(0.03, 0.12)),
+    ]
+    shots = shots_of(bodies)
+    gains = np.random.default_rng(1).normal(1, 0.01, (15, 1))
+    found = invert(SETUP.array, replace(shots, values=gains * shots.values))
+    assert len(found) == 3 and found[0].snr_db > found[2].snr_db + 20
+    assert np.linalg.norm(found[2].position - bodies[0].position) < 0.1
+    assert np.all(np.abs(found[2].betas - BETAS) < 3 * found[2].sigma_betas)
+
+
 def test_a_straight_pass_says_that_the_axis_across_it_is_unresolved():
     (target,) = result_of(shots_of([Body((0, 0, 0.7))], LINE, 2)).targets
     assert np.linalg.norm(target.position - (0, 0, 0.7)) < 0.01

@@ -1,6 +1,7 @@
 """From emulated instruments, through recordings and marks, to objects."""
 
 import asyncio
+import re
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from host.cli._tem_live import arming, tracking
 from host.recording import open_recording
 from host.simulation import record_simulation
 from host.tem import STANDARD_TARGET, interpret, read_survey
+from host.tem.shots._ground import Ground
 
 PLACE = (3.0, 0.1, 0.5)
 
@@ -140,3 +142,37 @@ def test_record_arms_and_shows_the_dipole_live(tmp_path):
     fixes = [event.text.split() for event in recording.events if event.kind == "dipole"]
     forward, right, down = map(float, max(fixes, key=lambda words: float(words[11]))[:7:3])
     assert abs(forward) < 0.4 and (right, down) == pytest.approx((0.1, 0.65), abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("north", "zeroed", "words"),
+    [
+        (3.0, True, r"A7: move on \(likely ordnance, 0.5"),
+        (2.3, True, "measure again [678]0 cm forward"),
+        (3.0, False, "A7: take a background"),
+    ],
+)
+def test_the_crew_is_answered_before_the_cart_moves_on(tmp_path, north, zeroed, words):
+    async def script(session):
+        async with arming(session), tracking(session):
+            await session.wait(0.05)
+            session.mark("background" if zeroed else "note")
+            await session.wait(1.1)
+            session.mark("end")
+            await session.wait(0.2)
+            session.mark("station", "A7")
+            await session.wait(1.0)
+
+    scene = Scene(motion=waypoints([0], [north, 0, 0], [0, 0, 0]))
+    record_simulation(rig(after_s=1.25), scene, tmp_path / "run.mcap", script)
+    events = open_recording(tmp_path / "run.mcap").events
+    (said,) = [event.text for event in events if event.kind == "station"]
+    assert re.search(words, said)
+
+
+def test_the_emulated_soil_is_measured_by_its_background(tmp_path):
+    physics = {"objects": [], "background": 0, "soil": 1e-3, "soil_variation": 0}
+    steps = BACKGROUND, 0.9, STATION, 0.9
+    survey = read_survey([record(tmp_path / "run.mcap", rig(physics=physics), standing(), *steps)])
+    left = Ground(survey.setup.array, survey.shots, survey.backgrounds).under(survey.shots)
+    assert left.strength == pytest.approx(np.sqrt(2) * 1e-3, rel=0.05)
