@@ -1,12 +1,15 @@
 """Grid writers. Rows run from the south; `south` and `west` are the first cell's centre."""
 
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from host._outputs import replacing
+from host.formats._parts.part import printable
 
 _SURFER_BLANK = 1.70141e38
 _TILE = 256
@@ -33,13 +36,27 @@ def write_geotiff(
     shape = {"width": columns, "height": rows, "count": 1, "dtype": "float64", "nodata": np.nan}
     with (
         replacing(path) as scratch,
+        _gdal_name(scratch) as name,
         rasterio.Env(GDAL_CACHEMAX=16),
-        rasterio.open(scratch, "w", crs=crs, transform=corner, **layout, **shape) as file,
+        rasterio.open(name, "w", crs=crs, transform=corner, **layout, **shape) as file,
     ):
         file.units = (unit,)
         for top in range(0, rows, _TILE):
             strip = values[::-1][top : top + _TILE]
             file.write(strip, 1, window=Window(0, top, columns, len(strip)))
+
+
+@contextmanager
+def _gdal_name(path: Path) -> Iterator[str | Path]:
+    """GDAL takes only names in UTF-8, so a file of any other name is written from memory."""
+    from rasterio.io import MemoryFile
+
+    if printable(path) == str(path):
+        yield path
+        return
+    with MemoryFile() as memory:
+        yield memory.name
+        path.write_bytes(memory.read())
 
 
 def write_surfer_grid(

@@ -87,9 +87,16 @@ class Recipe(Settings):
             rows += ["", f"[{table}]"]
             for name, value in values.items():
                 if value is not None:
-                    rows.append(tomli_w.dumps({name: value}).strip())
+                    rows.append(f"{name} = {_inline(value)}")
                 elif (choice := (chosen or {}).get(f"{table}.{name}")) is not None:
                     rows.append(f"# {name} = {choice:.6g}  # chosen from the data")
                 else:
                     rows.append(f"# {name} is not set")
         return "\n".join(rows) + "\n"
+
+
+def _inline(value: object) -> str:
+    """A value in TOML, on one row: tomli_w gives each corner of a polygon four."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()

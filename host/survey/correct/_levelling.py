@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from host._arrays import Floats, Points
-from host._statistics import spread
 from host.survey.correct._bias import mode
 from host.survey.correct._intake import Intake
 from host.survey.correct._profiles import Layout, with_ends
 from host.survey.correct._stations import line_stations, scattered_stations
 from host.survey.correct._windows import refine_bias
 
+_LARGEST_ANOMALY = 1000.0  # nT; a higher level is a datum, or the Earth's field
 _BLOCK = 4  # line spacings
 _GROUND_LIKE = 0.5
 _FEWEST_BLOCKS = 3
@@ -66,7 +66,7 @@ def level_by_model(
     total = sum((each - each.mean() for each in errors.values()), np.zeros(len(stations)))
     kept = stations.values - total
     level = float(np.median(kept) if coarse else mode(kept[None])[0])
-    if coarse and abs(level) < 2 * spread(kept):
+    if coarse and abs(level) < _LARGEST_ANOMALY:
         level = 0.0
     unexplained = sum((errors[n] for n in _UNEXPLAINED if n in errors), np.zeros(len(stations)))
     cuts = stations.starts[1:-1]

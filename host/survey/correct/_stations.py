@@ -87,6 +87,10 @@ class Stations:
     def line_means(self, values: Floats) -> Floats:
         return np.asarray(np.add.reduceat(values, self.starts[:-1]) / np.diff(self.starts))
 
+    def line_medians(self, values: Floats) -> Floats:
+        ranked = values[np.lexsort([values, self.line])]
+        return np.asarray(ranked[(self.starts[:-1] + self.starts[1:]) // 2])
+
 
 def line_stations(lines: Iterable[Line], lengths: list[float]) -> Stations:
     """Stations of one length, which grows with the survey. `lengths` are the lines' (m)."""

@@ -111,7 +111,7 @@ def _regional_plane(layout: Layout, values: Floats) -> Floats:
     along = (layout.points * np.conj(axis / abs(axis))).real
     half = STATIONS // 4
     run = along[:, half:] - along[:, :-half]
-    run[np.abs(run) < layout.lengths[:, None] / 8] = np.nan
+    run[np.abs(run) <= layout.lengths[:, None] / 8] = np.nan
     slope = mode(((values[:, half:] - values[:, :-half]) / run).reshape(1, -1))
     rate = np.nan_to_num(slope * mean(np.diff(along, axis=1)))
     return np.asarray(rate[:, None] * (np.arange(STATIONS) - (STATIONS - 1) / 2))

@@ -1,95 +1,16 @@
 """The figures of a survey's report."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from core_c import Grid
 from host._arrays import Floats
 from host._mapview import Series, chart
-from host._report import new_figure
 from host.survey._line import Line
 
-if TYPE_CHECKING:
-    import polars as pl
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-_PIXELS = 1200
-_BLANK = "#d9d9d9"
-_LABELLED = 40
 _PICTURE = 700, 1000  # pixels high and wide
 _RAW = "#999999"
 _SEGMENT = 256
-
-
-def thinned(grid: Grid) -> Grid:
-    """The grid with no more cells than a figure can show, each the mean of those it replaces."""
-    factor = -(-max(grid.values.shape) // _PIXELS)
-    if factor == 1:
-        return grid
-    starts = np.arange(0, len(grid.east), factor)
-    rows = []
-    for first in range(0, len(grid.north), factor):
-        band = grid.values[first : first + factor]
-        counts = np.add.reduceat(np.sum(~np.isnan(band), axis=0), starts)
-        rows.append(
-            np.add.reduceat(np.nansum(band, axis=0), starts) / np.where(counts, counts, np.nan)
-        )
-    shift = (factor - 1) * grid.cell / 2
-    north, east = grid.north[::factor] + shift, grid.east[::factor] + shift
-    return Grid(np.array(rows), north, east, factor * grid.cell)
-
-
-def _map_axes(grid: Grid) -> tuple[Figure, Axes]:
-    rows, columns = grid.values.shape
-    width = float(np.clip(8 * columns / rows, 2.5, 8.4))
-    figure = new_figure(width + 2, float(np.clip(width * rows / columns, 1.8, 8)) + 0.8)
-    figure.set_layout_engine("compressed")
-    axes = figure.add_subplot(xlabel="East (m)", ylabel="North (m)", aspect="equal")
-    axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(axis="x", nbins=max(round(width), 2))
-    axes.set_facecolor(_BLANK)
-    return figure, axes
-
-
-def _extent(grid: Grid) -> tuple[float, float, float, float]:
-    half = grid.cell / 2
-    return grid.east[0] - half, grid.east[-1] + half, grid.north[0] - half, grid.north[-1] + half
-
-
-def map_figure(
-    grid: Grid, label: str, *, signed: bool = True, targets: pl.DataFrame | None = None
-) -> Figure:
-    """A map whose colours span the ordinary ground; the strongest anomalies saturate."""
-    figure, axes = _map_axes(grid)
-    known = grid.values[~np.isnan(grid.values)] if not np.isnan(grid.values).all() else np.zeros(1)
-    centre = float(np.median(known)) if signed else 0.0
-    usual, wide, extreme = np.quantile(np.abs(known - centre), [0.5, 0.98, 0.998])
-    reach = float(max(min(wide, 12 * usual), 0.1 * extreme, 4 * usual)) or 1.0
-    if abs(centre) < reach / 4:
-        centre = 0.0
-    image = axes.imshow(
-        grid.values,
-        origin="lower",
-        extent=_extent(grid),
-        cmap="RdBu_r" if signed else "magma_r",
-        vmin=centre - reach if signed else 0,
-        vmax=centre + reach if signed else 1.5 * reach,
-        interpolation="bilinear",
-        interpolation_stage="data",
-    )
-    bar = figure.colorbar(image, label=label, extend="both" if signed else "max")
-    bar.ax.ticklabel_format(useOffset=False)
-    if targets is not None:
-        axes.scatter(targets["east"], targets["north"], s=45, fc="none", ec="#00838f", lw=1.0)
-        for number, north, east in targets.select("target", "north", "east")[:_LABELLED].rows():
-            axes.annotate(number, (east, north), (4, 4), textcoords="offset points", fontsize=8)
-        axes.axis(_extent(grid))
-    return figure
 
 
 def fitted(values: Floats) -> Floats:

@@ -37,6 +37,7 @@ class BroadFit:
         self._design = contrasts.matrix @ sparse.hstack([term.design for term in terms], "csr")
         self._shapes = [np.eye(t.design.shape[1]) if t.shape is None else t.shape for t in terms]
         self._sizes = [shape.shape[1] for shape in self._shapes]
+        self._variances = np.zeros(len(stations.sensors))
         self._solution = np.zeros(sum(self._sizes))
 
     def fit(self, values: Floats, weights: Floats) -> dict[str, Floats]:
@@ -44,14 +45,18 @@ class BroadFit:
         weighted = self._offsets.weighted(weights)
         among_lines = weighted @ self._offsets.design
         normal, shared = self._equations(self._contrasts.matrix @ values, weights, weighted)
-        reduced = normal
+
+        def eliminated() -> tuple[Floats, Floats]:
+            solved = solve(among_lines, self._variances, shared)
+            return solved, normal - shared.T @ solved
+
+        reduced = eliminated()[1] if np.ptp(self._variances) else normal
         for _ in range(2):
             side = shared[:, -1] - shared[:, :-1] @ self._generous(reduced)
-            variances, band = self._offsets.priors(among_lines, side)
-            solved = solve(among_lines, variances, shared)
-            reduced = normal - shared.T @ solved
+            self._variances, band = self._offsets.priors(among_lines, side)
+            solved, reduced = eliminated()
             # Odd lines have pulled the terms, which then show as stripes on all the others.
-            if not np.ptp(variances):
+            if not np.ptp(self._variances):
                 break
 
         def errors() -> dict[str, Floats]:
@@ -73,7 +78,9 @@ class BroadFit:
         names = np.array([term.name for term in self._terms])
         kept = np.isin(names, KEPT)
         # A gradiometer whose lines disagree also drifts; broad gradients in the ground are rarer.
-        unsteady = self._gradient and np.median(variances * among_lines.diagonal()) > _UNSTEADY
+        unsteady = self._gradient and (
+            np.median(self._variances * among_lines.diagonal()) > _UNSTEADY
+        )
         offered = (names != GEOLOGY) | (not unsteady)
         steady, score = evidence.choose(offered & (names != "drift"), ~kept)
         if "drift" in names:

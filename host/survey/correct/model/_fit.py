@@ -10,12 +10,12 @@ from host.survey.correct._stations import Stations
 from host.survey.correct.model._broad import BroadFit
 from host.survey.correct.model._ground import NEIGHBOURS, Contrasts, find_contrasts, learn_ground
 from host.survey.correct.model._offsets import LineOffsets
+from host.survey.correct.model._routine import sensor_cycle
 from host.survey.correct.model._stripes import StripeFit
 from host.survey.correct.model._terms import (
     KEPT,
     Term,
     instrument_terms,
-    sensor_cycle,
     slow_terms,
     stripe_terms,
 )

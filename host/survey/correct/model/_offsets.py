@@ -15,11 +15,13 @@ _ODD = 3.5  # standard deviations
 _ROGUE = 5.0
 _FLANK = 1.5
 _STRONG = 0.3  # of the largest offset
+_WEAKEST_FLANK = 0.06  # of the largest offset
 _BAND_REACH = 2  # lines
 _WIDEST_BAND = 12  # lines
 _RAGGED = 0.6  # of the offsets' power, in their differences from their neighbours
+_FEWEST_ERRATIC = 4  # lone lines that are far off
 _FEWEST_RAGGED = 6  # lines
-_FEWEST_STATIONS = 10  # a shorter line may lie wholly within an anomaly
+_FEWEST_STATIONS = 10
 _NEAREST = 4
 
 
@@ -42,7 +44,11 @@ class LineOffsets:
         self.design = contrasts.matrix @ groups(stations.line)
         self._transposed = self.design.T.tocsr()
         self._beside = _adjacency(stations, contrasts)
-        self._long = np.diff(stations.starts) >= _FEWEST_STATIONS
+        # A short or a rough line that stands out may only cross a narrow anomaly.
+        steps = stations.line_medians(np.abs(stations.values[stations.step(1)] - stations.values))
+        self._least_rogue = np.where(np.diff(stations.starts) < _FEWEST_STATIONS, np.inf, 2 * steps)
+        self._odd = np.zeros(len(stations.sensors))  # as last found; they spill onto other lines
+        self._erratic = False
         self._ragged = np.zeros(len(stations.sensors), bool)
 
     def weighted(self, weights: Floats) -> sparse.csr_array:
@@ -62,29 +68,43 @@ class LineOffsets:
         """Each line's prior variance, and which lines lie on a band of ground.
 
         A line that is far off by itself has an error. Several that are so side by side lie over a
-        ditch or a pipe, unless they are more ragged than ground can be.
+        ditch or a pipe, unless they are more ragged than ground can be, or lone ones are common.
         """
         own = np.maximum(normal.diagonal(), 1e-100)
         reach = normal.power(2).sum(axis=1)
-        usual = usual_variance(side, own, reach)
+        usual = usual_variance(side - normal @ self._odd, own, reach)
         ordinary = usual + 1 / own
-        suspect = side**2 > _ODD**2 * (own + usual * reach)
+        scores = side**2 / (own + usual * reach)
+        suspect = scores > _ODD**2
         if not suspect.any():
             return np.full(len(own), usual), suspect
         wide = ordinary + _ROGUE**2 / own + (side / own) ** 2
-        offsets = solve(normal, np.where(suspect, wide, ordinary), side)
+        # One line's error makes its neighbours suspect too, so it is first tried by itself.
+        peak = suspect & (scores >= (self._beside * scores).max(axis=1).toarray().ravel())
+        offsets = solve(normal, np.where(peak, wide, ordinary), side)
+        unexplained = self._near(~peak & (offsets**2 > _FLANK**2 * ordinary) & suspect)
+        if unexplained.any():
+            offsets = solve(normal, np.where(peak | suspect & unexplained, wide, ordinary), side)
         sizes = np.abs(offsets) / np.sqrt(ordinary)
         band, alone = self._sort_out(offsets, sizes)
-        free = band | self._ragged | (alone & suspect & self._long & (sizes > _ROGUE))
+        rogue = alone & suspect & (sizes > _ROGUE) & (np.abs(offsets) > self._least_rogue)
+        self._erratic |= np.count_nonzero(rogue) >= _FEWEST_ERRATIC
+        if self._erratic:
+            band, rogue = band & False, (sizes > _ODD) & (np.abs(offsets) > self._least_rogue)
+        free = band | rogue | self._ragged
+        self._odd = offsets * (band | rogue)
         return np.where(free, usual + 4 * offsets**2, usual), band
+
+    def _near(self, lines: Mask) -> Mask:
+        for _ in range(_BAND_REACH):
+            lines = lines | (self._beside @ lines)
+        return lines
 
     def _sort_out(self, offsets: Floats, sizes: Floats) -> tuple[Mask, Mask]:
         """Groups the odd lines with those near them. Returns the lines of the groups that are
         bands, and of those that are lone lines. Wide groups are left to the smooth terms."""
-        near = odd = sizes > _ODD
-        line, other = self._beside.nonzero()
-        for _ in range(_BAND_REACH):
-            near = near | (self._beside @ near)
+        odd = sizes > _ODD
+        near, (line, other) = self._near(odd), self._beside.nonzero()
         within = near[line] & near[other]
         ties = sparse.coo_array((within[within], (line[within], other[within])), self._beside.shape)
         group = connected_components(ties, directed=False)[1]
@@ -94,6 +114,7 @@ class LineOffsets:
 
         peak = np.zeros(len(odd))
         np.maximum.at(peak, group, np.abs(offsets))
+        odd &= np.abs(offsets) > _WEAKEST_FLANK * peak[group]
         strong = total(np.abs(offsets) > _STRONG * peak[group])
         around = self._beside @ offsets / np.maximum(np.bincount(line, minlength=len(odd)), 1)
         ragged = total((offsets - around) ** 2) > _RAGGED * total(offsets**2)

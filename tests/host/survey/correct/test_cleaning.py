@@ -19,3 +19,9 @@ def test_mains_is_fitted_across_lost_packets():
     kept = np.flatnonzero(np.random.default_rng(0).random(len(hum)) > 0.002)
     found = line_hum((kept * 1e9 / RATE).astype(np.int64), (signal + hum)[kept], None, 0.25)
     assert rms(found.values - hum[kept]) < 0.01 * rms(hum)
+
+
+def test_a_turning_point_near_the_end_of_a_line_is_no_spike():
+    values = np.r_[5000 + np.sin(np.arange(40) / 9), 5060, 5142, 5214, 5249, 5213, 5144]
+    for each in values, values[::-1]:
+        assert not despike(each, step=50, height=0)[1].any()

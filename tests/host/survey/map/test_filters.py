@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from host._positioning.coordinates import unit_vector
 from host.survey import (
     analytic_signal,
     equivalent_source_tensor,
@@ -8,6 +9,7 @@ from host.survey import (
     lanczos_tensor,
     upward_continuation,
 )
+from host.survey.map._filters import reduction_to_pole
 from tests.host.survey.fields import DIRECTION, anomaly, dipole, rms
 
 SOURCE, MOMENT = np.array([8.0, 8.3, 1.0]), np.array([0.5, -0.4, 1.0])
@@ -63,3 +65,12 @@ def test_the_tensor_by_differences_on_an_oblique_pass():
     tensors = lanczos_tensor(points[..., :2], dipole(points, SOURCE, MOMENT) + biases, 0.2)
     truth = true_tensor(points)
     assert rms((tensors - truth)[:, 1:-1]) < 0.05 * rms(truth)
+
+
+@pytest.mark.parametrize(("inclination", "declination"), [(60, 20), (-35, -10)])
+def test_reduction_to_the_pole_gives_the_anomaly_of_a_vertical_field(inclination, declination):
+    north, east = np.meshgrid(*[np.arange(-12, 12, 0.2)] * 2, indexing="ij")
+    points = np.stack([north, east, 0 * north], axis=-1)
+    direction, down = unit_vector(inclination, declination), np.array([0, 0, 1.0])
+    seen, polar = (dipole(points, (0, 0, 1.5), each) @ each for each in (direction, down))
+    assert np.abs(reduction_to_pole(seen, 0.2, direction) - polar).max() < 0.02 * polar.max()
