@@ -88,7 +88,7 @@ class LineOffsets:
         sizes = np.abs(offsets) / np.sqrt(ordinary)
         band, alone = self._sort_out(offsets, sizes)
         rogue = alone & suspect & (sizes > _ROGUE) & (np.abs(offsets) > self._least_rogue)
-        self._erratic |= np.count_nonzero(rogue) >= _FEWEST_ERRATIC
+        self._erratic |= bool(rogue.sum() >= _FEWEST_ERRATIC)
         if self._erratic:
             band, rogue = band & False, (sizes > _ODD) & (np.abs(offsets) > self._least_rogue)
         free = band | rogue | self._ragged
