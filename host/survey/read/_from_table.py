@@ -36,10 +36,11 @@ from host.survey.read._measurement import (
     sensor_fields,
 )
 from host.survey.read._readings import Readings, cut_lines
-from host.survey.read._roles import Roles, chosen_names, find_roles, stated_unit
+from host.survey.read._roles import Roles, chosen_names, find_roles, first, stated_unit
 from host.survey.read._values import choose_values
 
 _MOST_SENSORS = 256
+_POINT = r"(?i)POINT\s*[ZM]*\s*\(+\s*(?<x>[^\s()]+)\s+(?<y>[^\s()]+)"
 
 
 def flown_table(
@@ -71,12 +72,23 @@ def flown_table(
     return open_table(frame_part(rows, name), TableOptions(columns=chosen)), flight
 
 
-def open_survey_table(part: Part, options: TableOptions, *, needs_dates: bool) -> Table:
-    """Three columns with no header are x, y and the value."""
+def open_survey_table(
+    part: Part, options: TableOptions, *, needs_dates: bool
+) -> tuple[Table, list[str]]:
+    """A table that has columns of positions, and what the user should know of its rows.
+
+    Three columns with no header are x, y and the value. A GIS's points become x and y.
+    """
     table = open_table(part, options, needs_dates=needs_dates)
     if options.columns is None and not table.has_header and len(table.names) == 3:
-        return open_table(part, replace(options, columns="x,y,value"))
-    return table
+        return open_table(part, replace(options, columns="x,y,value")), []
+    geometry = first("wkt|geom|geometry|the_geom|wkt_geom|shape", table.names)
+    if geometry is None or first(r"[xy]|lat.*|north.*", table.names):
+        return table, []
+    rows = table.read(labels=[geometry])
+    axes = rows[geometry].cast(pl.String).str.extract_groups(_POINT).struct.unnest()
+    rows = rows.hstack(axes.cast(pl.Float64, strict=False))
+    return open_table(frame_part(rows, str(part))), table.notes
 
 
 def table_survey(

@@ -100,12 +100,11 @@ def _open(part: Part | Recording, recipe: Recipe, options: TableOptions) -> Surv
         return recording_survey(part, recipe)
     name, log = str(part), read_log(part, options=options)
     _refuse_recording_settings(name, recipe)
-    notes: list[str] = []
     facts: dict[str, object] = {}
     inputs = [part.origin, recipe.site.positions]
     if log is None:
         needs_dates = bool(recipe.diurnal.base or recipe.site.positions)
-        table = open_survey_table(part, options, needs_dates=needs_dates)
+        table, notes = open_survey_table(part, options, needs_dates=needs_dates)
     else:
         recipe, options = with_stated_settings(recipe, log), TableOptions(columns=options.columns)
         rows, notes = log_table(log, name, recipe, options)

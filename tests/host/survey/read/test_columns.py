@@ -60,6 +60,12 @@ def test_the_field_is_found_by_its_numbers(columns):
     assert_is_the_walk(lines)
 
 
+def test_a_gis_writes_positions_as_points(tmp_path):
+    rows = projected(WALK, 4326, "xy").with_columns(WKT=pl.format("Point ({} {})", "x", "y"))
+    rows.drop("x", "y").write_csv(tmp_path / "layer.csv")
+    assert_is_the_walk(opened(tmp_path / "layer.csv")[1], CORNER)
+
+
 def test_an_open_choice_comes_with_the_command_that_settles_it(magstack, tmp_path):
     rows = WALK.rename({"field": "Mag1", "x": "a", "y": "b"}).with_columns(Mag2=pl.col("Mag1") + 3)
     rows.write_csv(path := tmp_path / "two sensors.csv")
