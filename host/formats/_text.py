@@ -32,6 +32,7 @@ _NOT_TEXT = {
     b"SQLite format 3": "a GeoPackage or another database; export the points as CSV",
     b"\0\0\x27\x0a\0\0": "a shapefile; export the points as CSV, with their coordinates",
 }
+_LOST_BLOCK = re.compile(rb"\0{64,}")  # what a card leaves when it loses its power
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]+")
 # Python's `surrogateescape` leaves each byte that is not UTF-8 as one of these.
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
@@ -71,7 +72,6 @@ def utf8_pieces(
             raise InputError(f"{part}: is binary data, not text")
         data = rest + data
         end = len(data) if is_last else data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -2) + 1
-        # A card that lost its power leaves zeros at the end.
         piece, rest = _tidied(data[:end]), data[end:].rstrip(b"\0")
         start = _long_line(piece, longest_line) if len(rest) <= longest_line else len(piece)
         if start is not None:
@@ -84,7 +84,7 @@ def utf8_pieces(
 
 def _is_binary(data: bytes) -> bool:
     """By its start, or by more of it where a text heads binary records."""
-    start, more = data[:4096].rstrip(b"\0"), data[:65_536]
+    start, more = _LOST_BLOCK.sub(b"", data[:4096]).rstrip(b"\0"), data[:65_536]
     if sum(map(len, _CONTROL.findall(start))) > 4 + len(start) // 25:
         return True
     return len(_CONTROL.findall(more)) > 20 + len(more) // 200
@@ -138,6 +138,8 @@ def head_text(data: bytes, encoding: str | None) -> str:
 
 
 def _tidied(data: bytes) -> bytes:
+    if b"\0" in data:
+        data = _LOST_BLOCK.sub(b"", data)
     if not data.isascii():
         text = _decode_unmarked(data).replace("\ufeff", "")
         text = _TYPESET_SPACE.sub(" ", text)

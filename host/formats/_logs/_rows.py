@@ -14,7 +14,8 @@ from host.formats._options import TableOptions
 from host.formats._parts.part import Part
 from host.formats._tables.cells import Cells, Splitter, is_cut
 from host.formats._tables.headings import describe, find, in_our_unit, parse_heading, plain_name
-from host.formats._tables.layout import WHITESPACE, Layout, split
+from host.formats._tables.layout import Layout
+from host.formats._tables.lines import WHITESPACE, split
 from host.formats._tables.opening import as_columns, joined
 from host.formats._text import PIECE_BYTES, count_of, read_utf8
 from host.formats._values.column import Column, Faults
@@ -65,7 +66,14 @@ class Rows:
         body, header = log.body, len(log.preamble)
         if header_is_row:
             body, header = log.header.encode() + b"\n" + body, header - 1
-        layout = Layout(separator, titles, None if header_is_row else 0, 0, [True] * len(titles))
+        layout = Layout(
+            separator,
+            titles,
+            0,
+            0,
+            [True] * len(titles),
+            as_written=[] if header_is_row else titles,
+        )
         if last := _unfinished_line(body, layout):
             body = body[: -len(last)]
             line = header + 2 + body.count(b"\n")

@@ -12,7 +12,7 @@ from host.formats._log import Head, Log
 from host.formats._logs._rows import Rows, TextLog, separator_of
 from host.formats._options import TableOptions
 from host.formats._parts.part import Part
-from host.formats._tables.layout import split
+from host.formats._tables.lines import split
 from host.formats._values.clocks import localise
 
 _HEADER = re.compile(r'[ "]*Timestamp \[ms\]\W+X-Axis')

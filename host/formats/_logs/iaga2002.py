@@ -10,7 +10,7 @@ from host.formats._log import Head, Log
 from host.formats._logs._rows import Rows, TextLog
 from host.formats._options import TableOptions
 from host.formats._parts.part import Part
-from host.formats._tables.layout import WHITESPACE
+from host.formats._tables.lines import WHITESPACE
 
 _FORMAT = re.compile(r"^\s*Format\s+IAGA-?2002", re.IGNORECASE | re.MULTILINE)
 _HEADER = re.compile(r"[ \t]*DATE\s+TIME\s+DOY\s")

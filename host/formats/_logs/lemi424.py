@@ -11,7 +11,7 @@ from host.formats._log import Head, Log
 from host.formats._logs._rows import Rows, TextLog, fix_block
 from host.formats._options import TableOptions
 from host.formats._parts.part import Part
-from host.formats._tables.layout import WHITESPACE
+from host.formats._tables.lines import WHITESPACE
 
 _ROW = re.compile(
     r"[ \t]*\d{4}([ \t]+\d\d?){5}([ \t]+[-+\d.,]+){12}[ \t]+[NS][ \t]+[\d.,]+[ \t]+[EW][ \t]"

@@ -12,7 +12,7 @@ from host.formats._logs._rows import Rows, TextLog, fix_block, separator_of, whe
 from host.formats._options import TableOptions
 from host.formats._parts.part import Part
 from host.formats._tables.headings import parse_heading
-from host.formats._tables.layout import split
+from host.formats._tables.lines import split
 
 _HEADER = re.compile(r'[ "]*Timestamp \[ms\]\W+B1x')
 _ENTRY = re.compile(r'"?(\w[^:]*): +(.*?)[";,\s]*')

@@ -10,7 +10,8 @@ import polars as pl
 
 from hal import InputError
 from host.formats._parts.part import Part
-from host.formats._tables.layout import NUMBER, RULE, WHITESPACE, Layout
+from host.formats._tables.layout import LOOSE_LETTERS, RULE, Layout
+from host.formats._tables.lines import NUMBER, WHITESPACE, is_value
 from host.formats._text import count_of
 from host.formats._values.column import Faults, Source
 from host.formats._values.numbers import ERROR_CELL
@@ -19,8 +20,9 @@ Types = Mapping[int, type[pl.Float64 | pl.Int64]]
 Cells = tuple[list[pl.Series], Source]
 
 _JOINT = "\x1f"  # stands between the cells of a row once quotes are gone
-_COMMENT = rf"^\s*(#([\s{_JOINT}]|$)|%|/)"
+_COMMENT = rf"^\s*(#([\s{_JOINT}]|$)|[%/>])"
 _MOST_LINES_IN_A_CELL = 200
+_ROWS_THAT_END_ALIKE = 5
 _UNCLOSED = "a quotation mark opens a cell and none closes it just before a separator"
 
 
@@ -53,7 +55,7 @@ class Splitter:
         """The quick way, for lines that are all whole rows."""
         layout, width = self.layout, len(self.layout.titles)
         mark = layout.separator.encode()
-        if layout.split_stamp or len(mark) > 1 or width < 2 or b"#" in body:
+        if layout.split_stamp or layout.loose_letters or len(mark) > 1 or width < 2 or b"#" in body:
             return None
         if layout.separator == WHITESPACE:
             body = _squeezed(body)
@@ -87,13 +89,17 @@ class Splitter:
     def _starts_oddly(self, first: pl.Series) -> bool:
         """Whether some row is the header again, a rule or a comment."""
         text = first.str.strip_chars()
-        return bool(((text == self.layout.titles[0]) | text.str.contains("^(%|/|[-=_]{3})")).any())
+        return bool(
+            (text.is_in(self.layout.as_written) | text.str.contains("^([%/>]|[-=_]{3})")).any()
+        )
 
     def _joined(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The lines with `_JOINT` between their cells, and without quotes."""
         text, separator = pl.col("text"), self.layout.separator
         if self.layout.numeric[-1]:
             rows = rows.with_columns(text.str.replace(r'([0-9])\s+#\s[^"]*$', "$1"))
+        if self.layout.loose_letters:
+            rows = rows.with_columns(text.str.replace_all(LOOSE_LETTERS, "$1$2$3$4"))
         if separator == WHITESPACE:
             joined = text.str.strip_chars().str.replace_all(r"[ \t]+", _JOINT)
         else:
@@ -138,14 +144,28 @@ class Splitter:
             rows = rows.with_columns(text.str.replace(stamp, "$1 $2"))
         rows = rows.filter(text.str.contains(rf"[^\s{_JOINT}]"))
         rows = rows.filter(~text.str.contains(f"{_COMMENT}|{RULE}|^[-=_{_JOINT} ]{{9,}}$"))
-        if self.layout.header is not None:  # files that were joined end to end repeat it
-            start = _JOINT.join(title.partition(" [")[0] for title in titles[:2]).replace(" ", "")
-            rows = rows.filter(~text.str.head(200).str.replace_all(" ", "").str.starts_with(start))
         rows = rows.with_columns(count=text.str.count_matches(_JOINT, literal=True) + 1)
-        rows = self._fitting(self._without_marked_comments(rows))
+        rows = self._fitting(self._without_marked_comments(self._without_headers(rows)))
         cells = text.str.split_exact(_JOINT, len(titles) - 1)
         names = [str(index) for index in range(len(titles))]
         return rows.select("line", cells.struct.rename_fields(names)).unnest("text")
+
+    def _without_headers(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Files that were joined end to end repeat their header."""
+        names = [name for name in self.layout.as_written if name and not is_value(name)]
+        words = pl.col("text").str.split(_JOINT).list.eval(pl.element().str.strip_chars())
+        first = pl.col("text").str.extract(f"([^{_JOINT}]+)").str.strip_chars()
+        starts = [*names, *(name.partition(" ")[0] for name in names)]
+        repeats = []
+        for line, cells in rows.filter(first.is_in(starts)).select("line", words).iter_rows():
+            if "".join(cells).replace(" ", "") == "".join(self.layout.as_written).replace(" ", ""):
+                repeats.append(line)
+            elif 2 * len(set(cells) & set(names)) > len(names) > 1:
+                raise InputError(
+                    f"{self.part}, line {line}: is a second header, with other columns than the "
+                    "first; save each table to a file of its own, and give them all"
+                )
+        return rows.filter(~pl.col("line").is_in(repeats)) if repeats else rows
 
     def _without_marked_comments(self, rows: pl.DataFrame) -> pl.DataFrame:
         """`#N/A` is a value and `#12` can be a label, so a `#` need not start a comment."""
@@ -175,6 +195,8 @@ class Splitter:
         )
         filled = text.str.strip_chars_end(f"{_JOINT} ").str.count_matches(_JOINT, literal=True) + 1
         misfits = rows.filter(count != width).filter((count < fewest) | (filled > width))
+        if self.faults and misfits.height:
+            misfits = misfits.filter(~self._is_harmless())
         if not misfits.height:
             return rows
         line, row, cells = misfits.select("line", "text", "count").row(0)
@@ -182,6 +204,19 @@ class Splitter:
         cause = f"has {cells} cell{'s' * (cells > 1)} where the table has {width}: {shown!r}"
         self._leave_out(line, cause, misfits.height, rows.height)
         return rows.filter(~pl.col("line").is_in(misfits["line"].to_list()))
+
+    def _is_harmless(self) -> pl.Expr:
+        """A remark after a whole row; or many rows that end alike, past all that is measured."""
+        text, count, width = pl.col("text"), pl.col("count"), len(self.layout.titles)
+        after = text.str.splitn(_JOINT, width + 1).struct[width]
+        last = text.str.split(_JOINT).list.get(width - 1, null_on_oob=True)
+        remarked = after.str.contains(r"^\s*[^\W\d]") & last.str.contains(rf"^\s*{NUMBER}\s*$")
+        parted = self.layout.separator != WHITESPACE and bool(self.measured)
+        ending = count.is_between(max(self.measured, default=0) + 1, width) & parted
+        ending &= pl.len().over(count) >= _ROWS_THAT_END_ALIKE
+        return (
+            (remarked & ~after.str.contains(rf"{_JOINT}\s*{NUMBER}\s*({_JOINT}|$)")) | ending
+        ).fill_null(False)
 
     def _leave_out(self, line: int, cause: str, count: int, among: int) -> None:
         if not (self.faults and self.faults.forgives(count, among)):

@@ -13,7 +13,8 @@ from host.formats._parts.part import Part
 from host.formats._tables import gdf2, geosoft
 from host.formats._tables.cells import Cells, Splitter, Types, is_cut
 from host.formats._tables.headings import listed_count
-from host.formats._tables.layout import SAMPLE_LINES, Layout, find_layout, split
+from host.formats._tables.layout import Layout, find_layout
+from host.formats._tables.lines import split
 from host.formats._text import MAX_LINE_BYTES, UNDECODED, count_of, utf8_pieces
 from host.formats._values.column import Faults, blanked
 from host.formats._write import without_guard
@@ -23,6 +24,7 @@ _NOT_UTF8 = (
     "has text that is not UTF-8; save the file as UTF-8, or name its encoding, as in "
     "--read-as encoding=cp1251 (or cp1250, gbk, cp932, cp949)"
 )
+_TOP_LINES = 3_000
 _TOP_BYTES = 4 * MAX_LINE_BYTES
 _TOTALS = re.compile(rb'[\s,;|"]*(grand )?(totals?|sum|summe|gesamt):?"?\s*[,;|\t ]', re.IGNORECASE)
 _ROWS_THAT_SHOW_A_CUT = 60  # with fewer, a spreadsheet may just have dropped a last zero
@@ -160,7 +162,7 @@ def open_text_table(part: Part, options: TableOptions) -> TextTable:
 
 
 def _top(pieces: Callable[[int | None], Iterator[bytes]]) -> list[str]:
-    return next(pieces(_TOP_BYTES), b"").decode().split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
+    return next(pieces(_TOP_BYTES), b"").decode().split("\n", _TOP_LINES)[:_TOP_LINES]
 
 
 def _declared_nulls(comments: list[str], layout: Layout) -> dict[int, float]:

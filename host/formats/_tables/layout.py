@@ -1,34 +1,32 @@
 """Finds a text table's separator, header and first row from the top of the file."""
 
-import csv
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from host.formats._values.numbers import ERROR_CELL, MISSING
-from host.formats._values.units import parse_unit
+from host.formats._tables.header import Body, find_header, header_cells
+from host.formats._tables.lines import (
+    WHITESPACE,
+    Row,
+    filled,
+    is_number,
+    is_value,
+    split,
+    stamp_index,
+)
+from host.formats._values.numbers import ERROR_CELL
 
-WHITESPACE = " "
-SAMPLE_LINES = 500
-NUMBER = r"[-+−]?(\d+([.,'\xa0\u202f]\d+)*\.?|[.,]\d+)([eE][-+]?\d+)?"
 # Rules under a header, and the fences of text copied from a page.
 RULE = r"^\s*(```\w*|[-=_]{3,}[-=_+|:;,\s]*)\s*$"
+# Between spaces, letters that belong to the cell before them: 1:02:03 PM, 50.1 N.
+LOOSE_LETTERS = r"(:\d\d(?:\.\d+)?) ([AP]M)\b|(\.\d+°?) +([NSEW])\b"
 
 # In order of preference: a comma can be a decimal mark, and a space can be part of a text.
 _SEPARATORS = ("\t", ";", "|", WHITESPACE, ",")
-_NUMBER = re.compile(NUMBER)
-_ANGLE = re.compile(
-    r"[NSEW] ?\d+[.,°:\s][\d.,°º'′’\"″” :-]+"
-    r"|-?\d[\d.,°º'′’\"″” :dms-]*(\d ?[NSEW]|[°º'′’\"″”s] ?[NSEW]?)"
-    r"|-?\d{1,3}[: ]\d\d?([: ]\d\d?)?[.,]\d+"
-)
-_COMMENT = re.compile(rf"\s*(%|//|(?!({ERROR_CELL})([,;|\t]| +[-\d#]))#)")
+_COMMENT = re.compile(rf"\s*(%|//|>|(?!({ERROR_CELL})([,;|\t]| +[-\d#]))#)")
 _LABEL = re.compile(r"\s*#[\w-]+[,;|\s]")
-_DATE = re.compile(r"\d{1,4}[-/.](\d\d?|[A-Za-z]{3})[-/.]\d{1,4}")
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?")
-_STAMP = re.compile(rf"({_DATE.pattern}[T ]?)?({_CLOCK.pattern} ?(Z|[-+][\d:]+|[A-Z]{{2,3}})?)?")
-
-Row = list[str]
+_SAMPLE_ROWS = 500
+_MOST_ENTRIES_LIKE_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -39,11 +37,15 @@ class Layout:
     start: int  # index of the first line after the header
     numeric: list[bool]  # which columns held numbers or times in the sample
     split_stamp: bool = False  # a date and a time, with a space between, are one column
+    loose_letters: bool = False
     spelled: frozenset[int] = frozenset()  # columns with times or angles, not plain numbers
+    as_written: Row = field(default_factory=list)  # the header's cells, without a row of units
 
 
 def find_layout(lines: list[str], listed: int | None, decimal_comma: bool) -> Layout | None:
     """The likeliest layout, or None if there is no text. `listed` is a count from `--columns`."""
+    above = next((i for i, line in enumerate(lines) if line.strip()[:1] not in "#%/"), 0)
+    lines = _unwrapped(lines[: above + _SAMPLE_ROWS])
     separators: tuple[str, ...] = _SEPARATORS
     if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         separators, lines = (hint[1],), ["", *lines[1:]]
@@ -52,44 +54,42 @@ def find_layout(lines: list[str], listed: int | None, decimal_comma: bool) -> La
     lines = ["" if re.match(RULE, line) else line for line in lines]
     comments = [bool(_COMMENT.match(line)) for line in lines]
     # Where nothing else holds numbers, #1 starts a row.
-    for marked in (
-        comments,
-        [c and not _LABEL.match(x) for c, x in zip(comments, lines, strict=True)],
-    ):
-        if layouts := [each for mark in separators if (each := _try(lines, marked, mark, listed))]:
-            best = max(layouts, key=lambda each: (len(each.titles) > 1, each.header is not None))
-            rows = [split(line, best.separator) for line in lines[best.start :][:20]]
-            spelled = (
-                i
-                for row in rows
-                for i, c in enumerate(row)
-                if _is_value(c) and not _NUMBER.fullmatch(c)
-            )
-            return replace(best, spelled=frozenset(spelled))
+    unlabelled = [bool(_COMMENT.match(line)) and not _LABEL.match(line) for line in lines]
+    glued = [re.sub(LOOSE_LETTERS, r"\1\2\3\4", line) for line in lines]
+    for marked in (comments, unlabelled):
+        layouts = [each for mark in separators if (each := _try(lines, marked, mark, listed))]
+        if glued != lines and all(
+            each.separator == WHITESPACE for each in layouts if each.titles[1:]
+        ):
+            tried = _try(glued, marked, WHITESPACE, listed)
+            if tried and tried.header is not None:
+                layouts.append(replace(tried, loose_letters=True))
+        if layouts:
+            return max(layouts, key=lambda each: _merit(each, lines))
     return _without_numbers(lines, separators)
 
 
-def split(line: str, separator: str) -> Row:
-    """A line's cells, without their padding."""
-    if separator == WHITESPACE:
-        line = line.replace("\t", " ").strip()
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-    return [cell.strip() for cell in cells]
+def _merit(layout: Layout, lines: list[str]) -> tuple[bool, ...]:
+    """Tabs that only align a header leave numbers without a name; the first may be an index."""
+    named = all(
+        title for title, wanted in zip(layout.titles[1:], layout.numeric[1:], strict=True) if wanted
+    )
+    headed = layout.header is not None
+    parted_alike = header_cells(lines[layout.header or 0], layout.separator) == layout.as_written
+    return len(layout.titles) > 1, headed, named, parted_alike, layout.loose_letters
 
 
-def _is_value(cell: str) -> bool:
-    return 0 < len(cell) < 60 and any(kind.fullmatch(cell) for kind in (_NUMBER, _STAMP, _ANGLE))
-
-
-def _is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING or bool(re.fullmatch(ERROR_CELL, cell))
-
-
-def _filled(row: Row) -> int:
-    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
+def _unwrapped(lines: list[str]) -> list[str]:
+    """A spreadsheet's header may break within its quotes. It then stands in its last line."""
+    for index, line in enumerate(lines[:50]):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"\d]*$', line):
+            joined = (" ".join(lines[index : end + 1]) for end in range(index + 1, index + 30))
+            for count, text in enumerate(joined, 1):
+                if not text.count('"') % 2 and index + count < len(lines):
+                    return [*lines[:index], *[""] * count, text, *lines[index + count + 1 :]]
+        if re.search(r"\d[,;\t]-?\d", line):
+            break
+    return lines
 
 
 def _try(
@@ -97,129 +97,76 @@ def _try(
 ) -> Layout | None:
     if separator != WHITESPACE and not any(separator in line for line in lines):
         return None
-    rows = [split(line, separator) for line in lines]
-    weights: Counter[int] = Counter()
-    for row, comment in zip(rows, comments, strict=True):
-        weights[len(row)] += 0 if comment else sum(map(_is_value, row))
-    width, weight = max(weights.items(), key=lambda item: item[::-1])
-    usual = [
-        row
-        for row, comment in zip(rows, comments, strict=True)
-        if len(row) == width and not comment and any(map(_is_value, row))
+    rows = [
+        [] if comment else split(line, separator)
+        for line, comment in zip(lines, comments, strict=True)
     ]
+    body = _body(rows, separator)
+    if body is None:
+        return None
+    numeric, width = body.numeric, len(body.numeric)
+    data = [index for index, row in enumerate(rows) if _is_data(row, numeric)] or [0]
+    spelled = frozenset(
+        i
+        for row in body.usual[:20]
+        for i, cell in enumerate(row)
+        if is_value(cell) and not is_number(cell)
+    )
+    # An entry above the header, such as `Sensors,1,2`, can look like a row.
+    for skipped, first in enumerate(data[: _MOST_ENTRIES_LIKE_ROWS + 1]):
+        header = find_header(lines[:first], comments, body)
+        if header and (not skipped or header.end == first):
+            numeric = body.with_one_stamp if header.joins_stamp else numeric
+            width = max(len(header.titles), len(numeric))
+            return Layout(
+                separator,
+                header.titles + [""] * (width - len(header.titles)),
+                header.first,
+                header.end,
+                numeric + [False] * (width - len(numeric)),
+                header.joins_stamp,
+                spelled=spelled,
+                as_written=header.as_written,
+            )
+    # A damaged first row is not a title: it must be reported.
+    first = data[0]
+    while first and 2 * sum(map(is_value, rows[first - 1])) > len(rows[first - 1]):
+        first -= 1
+    if body.stamp is not None and listed == width - 1:
+        return Layout(separator, [""] * (width - 1), None, first, body.with_one_stamp, True)
+    return Layout(separator, [""] * width, None, first, numeric, spelled=spelled)
+
+
+def _body(rows: list[Row], separator: str) -> Body | None:
+    """From the rows of the width that holds the most values."""
+    weights: Counter[int] = Counter()
+    for row in rows:
+        weights[len(row)] += sum(map(is_value, row))
+    width, weight = max(weights.items(), key=lambda item: item[::-1])
+    usual = [row for row in rows if len(row) == width and any(map(is_value, row))]
     if not weight or not _is_plausible(separator, usual):
         return None
-    counts = [sum(_is_value(row[i]) for row in usual) for i in range(width)]
+    counts = [sum(is_value(row[i]) for row in usual) for i in range(width)]
     numeric = [2 * count >= max(counts) for count in counts]
-    first = next((i for i, row in enumerate(rows) if not comments[i] and _is_data(row, numeric)), 0)
-    needed = Counter(map(_filled, usual)).most_common(1)[0][0]
-    above = [_header_cells(line, separator) for line in lines[:first]]
-    if separator == WHITESPACE:  # names with spaces in them may stand further apart
-        apart = (re.split(r"\s{2,}|\t", line.strip(" \t#%/")) for line in lines)
-        above = [
-            wide if len(wide) == width != len(row) else row
-            for row, wide in zip(above, apart, strict=False)
-        ]
-    stamp = _stamp_index(usual[0]) if separator == WHITESPACE else None
-    joined = numeric if stamp is None else numeric[:stamp] + numeric[stamp + 1 :]
-
-    # A comment is taken for the header only if no plain line will do.
-    for index in sorted(range(first), key=lambda i: (comments[i], -i)):
-        cells = above[index]
-        if stamp is not None and len(cells) == width - 1 and _is_header(cells, joined):
-            return _with_header(separator, above, index, joined, split_stamp=True)
-        exact = separator == WHITESPACE or comments[index]
-        if (len(cells) == width if exact else len(cells) >= needed) and _is_header(cells, numeric):
-            return _with_header(separator, above, index, numeric)
-        if len(cells) == width - 1 and not comments[index] and _counts_rows(usual, cells, numeric):
-            above[index] = ["", *cells]
-            return _with_header(separator, above, index, numeric)
-    # A damaged first row is not a title: it must be reported.
-    while first and 2 * sum(map(_is_value, rows[first - 1])) > len(rows[first - 1]):
-        first -= 1
-    if stamp is not None and listed == width - 1:
-        return Layout(separator, [""] * len(joined), None, first, joined, split_stamp=True)
-    return Layout(separator, [""] * width, None, first, numeric)
-
-
-def _counts_rows(rows: list[Row], header: Row, numeric: list[bool]) -> bool:
-    """Whether the header lacks a name only for the row numbers that R writes first."""
-    numbered = all(row[0] == str(number) for number, row in enumerate(rows[:5], 1))
-    return numbered and _is_header(header, numeric[1:])
+    # A last column of words may lack its name.
+    needed = Counter(map(filled, usual)).most_common(1)[0][0]
+    needed -= needed > 2 and not counts[needed - 1] and numeric[0]
+    stamp = stamp_index(usual[0]) if separator == WHITESPACE else None
+    return Body(separator, usual, numeric, needed, stamp)
 
 
 def _is_plausible(separator: str, rows: list[Row]) -> bool:
     """False if the cells show that another mark separates them."""
     if separator == WHITESPACE:
-        suspects = [any("," in c and not _NUMBER.fullmatch(c) for c in row) for row in rows]
+        suspects = [any("," in cell and not is_number(cell) for cell in row) for row in rows]
     else:
         suspects = [separator != "," and row[0].endswith((",", ";")) for row in rows]
     return 2 * sum(suspects) < len(rows)
 
 
 def _is_data(row: Row, numeric: list[bool]) -> bool:
-    values = sum(_is_value(cell) for cell, wanted in zip(row, numeric, strict=False) if wanted)
+    values = sum(is_value(cell) for cell, wanted in zip(row, numeric, strict=False) if wanted)
     return 2 * values > sum(numeric)
-
-
-def _is_header(cells: Row, numeric: list[bool]) -> bool:
-    over_numbers = [cell for cell, wanted in zip(cells, numeric, strict=False) if wanted]
-    words = [cell for cell in over_numbers if not (_is_missing(cell) or _is_value(cell))]
-    values = sum(map(_is_value, over_numbers))
-    return 2 * len(words) >= len(over_numbers) and len(words) > values
-
-
-def _header_cells(line: str, separator: str) -> Row:
-    line = re.sub(r"^\s*(#+(?![,;\t|])|%+|/+) *", "", line)
-    cells = split(line, separator)
-    if separator != WHITESPACE or all(cell[:1] in "[(" for cell in cells):
-        return cells
-    merged: Row = []
-    for cell in cells:
-        if merged and cell[:1] in "[(":
-            merged[-1] += f" {cell}"
-        else:
-            merged.append(cell)
-    return merged
-
-
-def _stamp_index(row: Row) -> int | None:
-    pairs = range(len(row) - 1)
-    return next((i for i in pairs if _DATE.fullmatch(row[i]) and _CLOCK.match(row[i + 1])), None)
-
-
-def _with_header(
-    separator: str, above: list[Row], index: int, numeric: list[bool], split_stamp: bool = False
-) -> Layout:
-    titles, header, start = above[index], index, index + 1
-    previous = above[index - 1] if index else []
-    following = above[index + 1] if start < len(above) else []
-    if _is_units(titles) and len(previous) >= _filled(titles) and _names_all(previous, titles):
-        titles, header = _add_units(previous, titles), index - 1
-    elif _is_units(following) or ("-" in following and set(following) <= {"", "-"}):
-        titles, start = _add_units(titles, following), start + 1
-    width = max(len(titles), len(numeric))
-    titles = titles + [""] * (width - len(titles))
-    numeric = numeric + [False] * (width - len(numeric))
-    return Layout(separator, titles, header, start, numeric, split_stamp)
-
-
-def _is_units(row: Row) -> bool:
-    stated = [cell for cell in row if cell.lower() not in MISSING]
-    units = [cell for cell in stated if cell[0] in "[(" or parse_unit(cell)]
-    return bool(units) and 2 * len(units) >= len(stated) and not any(map(_is_value, stated))
-
-
-def _names_all(titles: Row, units: Row) -> bool:
-    return all(title for title, unit in zip(titles, units, strict=False) if unit)
-
-
-def _add_units(titles: Row, units: Row) -> Row:
-    bare = [unit.strip("[]() ") for unit in units] + [""] * len(titles)
-    return [
-        title if unit.lower() in MISSING else f"{title} [{unit}]"
-        for title, unit in zip(titles, bare, strict=False)
-    ]
 
 
 def _without_numbers(lines: list[str], separators: tuple[str, ...]) -> Layout | None:
@@ -229,5 +176,5 @@ def _without_numbers(lines: list[str], separators: tuple[str, ...]) -> Layout | 
         return None
     marks = [mark for mark in separators if mark != WHITESPACE and mark in lines[index]]
     separator = marks[0] if marks else WHITESPACE
-    titles = _header_cells(lines[index], separator)
-    return Layout(separator, titles, index, index + 1, [False] * len(titles))
+    titles = header_cells(lines[index], separator)
+    return Layout(separator, titles, index, index + 1, [False] * len(titles), as_written=titles)

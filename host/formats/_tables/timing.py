@@ -50,6 +50,7 @@ _FIELDS = {
 _OF_A_CLOCK = ("hour", "minute", "second")
 _RANKS = {"utc": 0, "local": 1, "day": 2, "elapsed": 3, None: 4}
 _ORDERS: dict[str, Literal["dmy", "mdy", "ymd"]] = {"d": "dmy", "m": "mdy", "y": "ymd"}
+_FEWEST_TO_DIFFER = 20
 _TRIAL_ROWS = 2_000
 
 
@@ -117,6 +118,14 @@ class Timing:
                 raise
             columns[0].source.remark(f"the times are not used: {_cause(error, columns[0])}")
             self._reader = None
+            return None
+        if len(times) > _FEWEST_TO_DIFFER and times.drop_nulls().n_unique() == 1:
+            self._reader = None
+            if self._needs_dates:
+                raise InputError(
+                    f"{columns[0].source.part}: every row has the same time; a spreadsheet "
+                    "may have rounded them"
+                )
             return None
         if self._reader and self._reader.lost_hours:
             columns[0].source.remark(LOST_HOURS)

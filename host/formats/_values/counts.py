@@ -33,13 +33,13 @@ def stated_count(column: Column, unit: str | None) -> str | None:
     name = (unit or "").lower()
     if re.fullmatch(r"hhmmss(\.s+)?", name):
         return "hhmmss"
-    if name in ("serial", "gps") or ((known := parse_unit(name)) and known.ours == "s"):
+    if name in ("serial", "hhmm", "gps") or ((known := parse_unit(name)) and known.ours == "s"):
         return name
     if re.fullmatch(r"|(utc|gmt|local|unix|epoch|posix|gpst).*", name):
         return None
     raise InputError(
         f"{column.place}: {unit!r} is not a unit of time that we know; state s, ms, us, ns, "
-        "min, h, hhmmss, serial or gps, as in --columns 'time[s]=NAME'"
+        "min, h, hhmm, hhmmss, serial or gps, as in --columns 'time[s]=NAME'"
     )
 
 
@@ -57,13 +57,16 @@ def likely_count(values: pl.Series, *, dated: bool = False) -> str:
             return unit
     if step < _FINEST_STEP_S and _SERIALS_1990_TO_2100[0] < low <= high < _SERIALS_1990_TO_2100[1]:
         return "serial"
-    if low > 0 and high < 1.5 and (dated or step < _FINEST_STEP_S):
+    # Parts of a day, perhaps after the day of the year.
+    if low > 0 and ((dated and high < 1.5) or (high < 367 and step < _FINEST_STEP_S)):
         return "day"
     if low > 1 and high < 30 and step < (1 if dated else 0.005):
         return "h"
     # Seconds would fill the gap between 60 and 99 of each hundred.
     valid = _is_hhmmss(pl.Series(numbers))
     enough = len(numbers) >= 12 and high // 100 > low // 100 and step % 50 > 0
+    if dated and valid.all() and low >= 400 and high <= 2400 and not (numbers % 1).any():
+        return "hhmm"
     if valid.sum() >= 0.98 * len(valid) and (enough or middle > _DAY_S):
         return "hhmmss"
     return "s"
@@ -78,6 +81,8 @@ def count_ns(column: Column, values: pl.Series, count: str) -> pl.Series:
             days, ~days.is_between(0, 60_000).fill_null(values.is_null()), "is not a time"
         )
         return days * DAY_NS + count_ns(column, values % 1e6, "hhmmss")
+    if count == "hhmm":
+        return count_ns(column, values * 100, "hhmmss")
     if count == "hhmmss":
         values = column.without(values, ~_is_hhmmss(values), "is not a time of day")
         return _ns(values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100, 6)

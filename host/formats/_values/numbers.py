@@ -14,6 +14,12 @@ ERROR_CELL = r"#[^\s,;|]{2,14}[!?]|#N/?[ABDV]|#Н/Д|#{3,}|Err:\d{3}|-?1\.#[A-Z]
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, then the thousands mark
 _EXPONENT = r"([eE][-+]?[0-9]+)?"
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+# A number kept as text in a spreadsheet, an accountant's minus, and Fortran's exponent.
+_WRAPPED = {
+    r"""^'(.+)|^="(.+)"$""": "$1$2",
+    r"^\(([0-9.,]+)\)$": "-$1",
+    r"[dD]([-+][0-9]+)$": "e$1",
+}
 _STRAY_SHARE = 0.02
 _MEND = "mend the cell, or empty it"
 _NINES = [round(10.0**n - less, 4) for n in range(3, 11) for less in (1, 0.1, 0.01, 1e-3, 1e-4)]
@@ -105,6 +111,8 @@ def parse_numbers(cells: pl.Series, style: str) -> pl.Series:
         if values.null_count() == cells.null_count():
             return values
     cells = _tidy(cells)
+    for pattern, plain_spelling in _WRAPPED.items():
+        cells = cells.str.replace(pattern, plain_spelling)
     grouped = cells.str.contains(_grouped(style)).fill_null(False)
     cells = cells.str.replace_all(f"[{thousands} ']", "").zip_with(grouped, cells)
     cells = cells.str.replace(thousands, "?", literal=True).str.replace(decimal, ".", literal=True)

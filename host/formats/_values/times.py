@@ -45,6 +45,8 @@ LOST_HOURS = (
     "only their differences are used"
 )
 _FORMAT = re.compile(r"local.*|lt|iso[ -]?8601|[ymdhsft\-/:. ]+z?")
+# What spreadsheets, databases and pandas put before a time of day that has no date.
+_NO_DATE = r"^(1899|1900)[-/.]|[-/.](1899|1900)$|^0 days$"
 _DOTTED_CLOCK = r"^([0-9]{1,2})[.h-]([0-9]{2})[.m-]([0-9]{2}([.,][0-9]+)?)s?$"
 
 
@@ -80,6 +82,8 @@ class TimeReader:
             return self._from_numbers(column, to_floats(column, style), date)
         if cells.dtype == pl.Duration:
             return self._elapsed(cells.dt.total_nanoseconds())
+        if cells.dtype == pl.Datetime and cells.dt.year().is_in([1899, 1900]).all():
+            cells = cells.dt.time()
         if isinstance(cells.dtype, pl.Datetime):
             far = ~cells.dt.year().is_between(*YEARS)
             cells = column.without(cells, far, "is too far from the present").dt.cast_time_unit(
@@ -98,6 +102,8 @@ class TimeReader:
         if date is not None and not cells.head(100).str.contains(":", literal=True).any():
             cells = cells.str.replace(_DOTTED_CLOCK, "$1:$2:$3")
         dates, clocks = split_stamps(cells)
+        if dates.drop_nulls().head(1).str.contains(_NO_DATE).any():
+            dates = blanked(dates, dates.str.contains(_NO_DATE))
         if self.clock == "elapsed" or (self.clock is None and lacks_hours(clocks)):
             self.lost_hours = True
             return self._elapsed(self._counted_on(clock_ns(column, "00:" + clocks)[0], HOUR_NS))
@@ -127,11 +133,11 @@ class TimeReader:
             return blanked(ns, ns == 0).cast(UTC_TIMES)
         if self.clock == "elapsed" or (self.clock is None and not self._is_of_day(ns, date)):
             return self._elapsed(ns)
-        return self._of_day(column, ns, date)
+        return self._of_day(column, ns % DAY_NS if count == "day" else ns, date)
 
     def _is_of_day(self, ns: pl.Series, date: Column | None) -> bool:
         """A logger's own seconds start near zero, and few surveys start at midnight."""
-        if self._count in ("hhmmss", "day", "h"):
+        if self._count in ("hhmmss", "hhmm", "day", "h"):
             return True
         start = _middle(ns.drop_nulls().head(5))
         if date or self._stated_zone or self._options.date:
@@ -209,7 +215,7 @@ def times_or_seconds(
         values, count = to_floats(column, style), stated_count(column, unit)
         if count is None:
             _refuse_unlikely_seconds(column, values)
-        if count not in ("serial", "hhmmss", "gps"):
+        if count not in ("serial", "hhmmss", "hhmm", "gps"):
             return in_seconds(values, count or "s")
     reader = TimeReader(options, unit)
     times = reader.read(column, date, style)

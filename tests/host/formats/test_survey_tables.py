@@ -130,14 +130,43 @@ def test_columns_of_one_name_are_told_apart(opened):
         "Sensor ID  x [m]  y [m]  field [nT]\n1  5  6  7.5\n1  5  6  8.5\n",
         "x,y,field\n5,6,7.5,,\n5,6,8.5,\n",
         "x,y,field\n5,6,7.5 # by the gate\n5,6,8.5\n",
+        "# x y field\n> line 1\n5 6 7.5\n> line 2\n5 6 8.5\n",
+        "Sensors,1,2\nx,y,field\n5,6,7.5\n5,6,8.5\n",
+        "# remark\n" * 700 + "x,y,field\n5,6,7.5\n5,6,8.5\n",
+        'x,"y\n(m)","field\n(nT)"\n5,6,7.5\n5,6,8.5\n',
+        "x,y,field\nfloat,float,double\n5,6,7.5\n5,6,8.5\n",
+        "x\t\ty\t\tfield\n5\t6\t7.5\n5\t6\t8.5\n",
+        "x, y, field\n5 6 7.5\n5 6 8.5\n",
+        "x y field\n5,6,7.5\n5,6,8.5\n",
+        "x,y,field\n5,6,7.5,G\n5,6,8.5,G\n",
+        "x [m],y [m],field\n5,6,7.5\nx [m],y [m],field\n5,6,8.5\n",
+        "x,y,field\n'5,6,0.75D+01\n" + "\0" * 600 + "'5,6,0.85D+01\n",
         "x,y,field\nLine 1\n5,6,7.5\nLine 2\n5,6,8.5\n",
         "x,y,field\n5 m E,6.0 m N,7.5 nT\n5 m E,6.0 m N,8.5 nT\n",
         "x;y;field\n500cm;600cm;7,5\n500cm;600cm;8,5\n",
         "/ x y field\nLine 1\n5 6 7.5\nTie 2\n5 6 8.5\n",
     ],
+    ids=lambda text: text[-40:],
 )
 def test_layouts(opened, text):
     assert opened(text).read(XYF, others=False).rows() == [(5, 6, 7.5), (5, 6, 8.5)]
+
+
+def test_rows_may_leave_off_a_column_or_add_a_remark(opened):
+    rows = ["1,2,3,4", "1,2,3", "1,2,3,4"] * 5 + ["1,2,3,4,by gate 2"]
+    table = opened("x,y,field,altitude\n" + "\n".join(rows))
+    assert (table.read(XYF)["field"].to_list(), table.notes) == ([3] * 16, [])
+
+
+def test_a_second_header_in_another_order_is_refused(opened):
+    with pytest.raises(InputError, match="line 52: is a second header"):
+        opened(with_row("line,y,x,field")).read(XYF)
+
+
+def test_letters_that_stand_apart(opened):
+    table = opened("Lat Lon Field Date Time\n50.5 N 9.25 W 48000 6/13/2026 1:02:03 PM\n")
+    row = table.read(["field"], ("lat", "lon"), others=False).row(0)
+    assert row == (datetime(2026, 6, 13, 13, 2, 3, tzinfo=UTC), 50.5, -9.25, 48000)
 
 
 POSITIONS = [
@@ -247,6 +276,12 @@ SPELLINGS = [
     ("local", "Timestamp [ms],date,clock", lambda t: f"{t.second},{t:%F,%H:%M:%S.%f}"),
     ("day", "time", lambda t: f"{t:%H:%M:%S.%f}"),
     ("day", "time", lambda t: f"{float(f'{t:%H%M%S.%f}')}"),
+    ("local", "date,time", lambda t: f"{t:%F},1899-12-30 {t:%H:%M:%S.%f}"),
+    (
+        "day",
+        "time",
+        lambda t: f"{164 + (t - START).total_seconds() / 86400 + of_day(START) / 86400}",
+    ),
     ("day", "utc", lambda t: f"{of_day(t)}"),
     ("elapsed", "time", lambda t: f"{t:%M:%S}.{t.microsecond // 100000}"),
     ("elapsed", "Timestamp [ms]", lambda t: f"{(t - START).total_seconds() * 1000 + 60}"),
@@ -284,6 +319,18 @@ def test_the_order_of_day_and_month_is_never_guessed(opened):
     assert first_time(table := opened(text + "06/06/2026,09:00:00,1\n")) == "2026-06-05 12:00"
     assert "read as dmy, which keeps the days together" in table.notes[0]
     assert first_time(opened(text.replace("date", "Date (mm/dd/yyyy)"))) == "2026-05-06 12:00"
+
+
+def test_hours_and_minutes_from_a_notebook(opened):
+    times = opened("date,time,field\n2026-06-21,955,1\n,1005,2\n").read(["field"])["time"]
+    assert times.dt.strftime("%d %H:%M").to_list() == ["21 09:55", "21 10:05"]
+
+
+def test_times_that_were_rounded_to_one_are_none(opened):
+    text = "time,field\n" + "1.78032E+12,1\n" * 30
+    assert "time" not in opened(text, needs_dates=False).read(["field"], others=False)
+    with pytest.raises(InputError, match="every row has the same time"):
+        first_time(opened(text))
 
 
 def test_one_wild_time_starts_no_new_day(opened):
