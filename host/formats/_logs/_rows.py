@@ -166,7 +166,7 @@ def _style(columns: Sequence[Column]) -> str:
     tops = [replace(column, cells=column.cells.head(1000)) for column in columns]
     has_points = any(
         top.cells.dtype != pl.String
-        or top.cells.str.contains(r"^[-+]?\d*\.\d+(?i:e[-+]?\d+)?$").any()
+        or top.cells.str.contains(r"^[-+]?\d*\.(\d\d?|\d{4,})(?i:e[-+]?\d+)?$").any()
         for top in tops
     )
     return "point" if has_points else decimal_style(tops, [])

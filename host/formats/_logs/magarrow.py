@@ -17,8 +17,8 @@ from host.formats._values.clocks import DAY_NS, HOUR_NS
 from host.formats._values.dates import OpenOrder
 from host.formats._values.times import LOST_HOURS, Clock, TimeReader
 
-_NEEDED = ("Time", "Latitude", "Longitude", "Mag", "MagValid")
-_HEADER = re.compile("".join(rf"(?=.*\b{name}\b)" for name in _NEEDED))
+_NEEDED = ("Time", "Latitude", "Longitude", "Mag")
+_HEADER = re.compile("".join(rf"(?=.*\b{name}\b)" for name in (*_NEEDED, "Mag[ _]?Valid")))
 # The columns beside them say all that we use. Exports put them in either quotes, or in none.
 _SENTENCES = re.compile(rb"""["']\$[^"'\n]*["']|\$G[A-Z]{4}[,;\t][^*\n]*\*\w\w""")
 _IMU = {
@@ -32,16 +32,17 @@ _ROUNDING_NS = 1.1e9
 
 
 def recognises(head: Head) -> bool:
-    return "magvalid" in head.text.lower() and any(
+    return "valid" in head.text.lower() and any(
         re.match(_HEADER.pattern, line, re.IGNORECASE) for line in head.lines
     )
 
 
 def read(part: Part, options: TableOptions) -> Log:
     text = TextLog(part, options, _HEADER)
+    text.header = re.sub(r"(?<=\w)[ _](?=\w)", "", text.header)
     start_ns = _first_dated_fix(text.body)
     text.body = _SENTENCES.sub(b"", text.body)
-    floats = ("Counter", *_NEEDED[1:], *_IMU.values(), *_OF_FIXES)
+    floats = ("Counter", "MagValid", *_NEEDED[1:], *_IMU.values(), *_OF_FIXES)
     rows = Rows(text, floats=floats, texts=("Date", "Time"))
     utc_ns, clock, notes = _times(rows, start_ns, options)
     field = rows.numbers("mag", "nT")

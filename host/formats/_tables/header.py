@@ -72,7 +72,7 @@ def header_cells(line: str, separator: str) -> Row:
 
 
 def _unmarked(line: str) -> str:
-    return re.sub(r"^\s*(#+(?![,;\t|])|%+|/+) *", "", line)
+    return re.sub(r"^\s*(#+(?![,;\t|])|%+|/+|>.*) *", "", line)
 
 
 def _cells(line: str, separator: str, width: int) -> Row:

@@ -76,7 +76,14 @@ def _merit(layout: Layout, lines: list[str]) -> tuple[bool, ...]:
     )
     headed = layout.header is not None
     parted_alike = header_cells(lines[layout.header or 0], layout.separator) == layout.as_written
-    return len(layout.titles) > 1, headed, named, parted_alike, layout.loose_letters
+    return (
+        len(layout.titles) > 1,
+        headed,
+        any(layout.numeric[1:]),
+        named,
+        parted_alike,
+        layout.loose_letters,
+    )
 
 
 def _unwrapped(lines: list[str]) -> list[str]:
