@@ -39,7 +39,7 @@ bench: export MAGSTACK_RELEASE ?= $(abspath build/release/bin/magstack)
 bench: $(VENV)/.tools build/release/bin/magstack
 	$(BIN)/python -m benchmarks
 	$(BIN)/python -m benchmarks.jobs
-	$(BIN)/python -m benchmarks.review
+	$(BIN)/python -m benchmarks.review --release $(MAGSTACK_RELEASE)
 	$(BIN)/python -m benchmarks.live_view
 
 build/release/bin/magstack:

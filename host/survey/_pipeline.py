@@ -1,6 +1,6 @@
 """A survey's lines, through every step, to the files of `magstack process`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,16 +26,18 @@ def process_survey(
     force: bool = False,
     progress: Progress = silent,
     extend_report: Callable[[Report, SurveyResult], None] | None = None,
+    sources: Sequence[Path] = (),
 ) -> SurveyResult:
     """Cleans, levels and grids a survey, finds its targets, and writes all to `output`.
 
     The lines are read once and then wait on disk, so memory grows only with the grid.
-    `extend_report` may add sections to the report before it is written.
+    `extend_report` may add sections to the report before it is written. `sources` are the files
+    that `survey` was opened from; with them the review page can process it again.
     """
     output, recipe = Path(output), recipe or Recipe()
     check_directory(output, OUTPUT_NAMES, force=force, inputs=survey.inputs)
     done = process_lines(survey, recipe, Scratch(output), progress)
-    save(done, output, force=force, progress=progress, extend_report=extend_report)
+    save(done, output, force=force, progress=progress, extend_report=extend_report, sources=sources)
     return done.result
 
 
