@@ -219,19 +219,19 @@ def _fault(station: Station, best: Solution) -> str:
         )
     if all(_aside(station, target) for target in best.targets):
         return _aside(station, strongest)
-    if best.variance > POOR_VARIANCE:
+    cued, poor = station.shots.kinds[0] == "cued", best.variance > POOR_VARIANCE
+    if cued and (poor or strongest.unresolved) and len(np.unique(station.shots.loops)) < len(AXES):
+        return f"too few loops were fired ({_loops(station)}): measure again with all three"
+    if poor:
         cause = (
             f"poor fit ({strongest.misfit:.0%} unexplained, "
             f"{np.sqrt(best.variance):.1f} times the expected error): "
         )
-        if station.shots.kinds[0] != "cued":
+        if not cued:
             return cause + "measure a cued station over it"
         shallow = min(best.targets, key=lambda target: target.position[2])
         away = (station.centre - shallow.position)[:2]
         return cause + f"check the background, and measure again {_way(station, away, _ASIDE)}"
-    cued = station.shots.kinds[0] == "cued"
-    if cued and strongest.unresolved and len(np.unique(station.shots.loops)) < len(AXES):
-        return f"only the loops {_loops(station)} were fired: measure again with all three"
     return ""
 
 
