@@ -3,6 +3,7 @@
 import asyncio
 import difflib
 import os
+import socket
 import ssl
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
@@ -152,7 +153,8 @@ class NtripClient:
             return silence + "; it may need a position, and has had none" * (not self._fix)
         if reply.accepted:
             return "the connection was lost"
-        return f"cannot connect ({error.strerror or error}); check the address and the network"
+        cause = error.strerror if isinstance(error, socket.gaierror) else "refused, or no route"
+        return f"cannot connect ({cause}); check the address and the network"
 
     def _tls_hint(self) -> str:
         return "; port 443 needs ntrips://" * (self._address.port == 443 and not self._tls)

@@ -178,11 +178,8 @@ class Block:
         if self.columns and other._rows and len(other) != len(self):
             raise ValueError(f"the columns of a {self.kind} block must be arrays of one length")
         if self.columns:
-            other.columns, other.units, other._length = (
-                dict(self.columns),
-                dict(self.units),
-                len(self),
-            )
+            other.columns, other.units = dict(self.columns), dict(self.units)
+            other._length = len(self)
         return other
 
     @staticmethod

@@ -87,7 +87,9 @@ class Navigator:
             return
         if block.kind in ("fix", "heading") and len(block) > 1 and "message" in block:
             block = one_per_epoch(block)
-        if not len(block := block.select(block.usable & (block.time_ns > 0))):
+        if not (wanted := block.usable & (block.time_ns > 0)).all():
+            block = block.select(wanted)
+        if not len(block):
             return
         if block.kind == "fix":
             self._add_fixes(device, block, now_ns)
@@ -97,8 +99,10 @@ class Navigator:
             headings = block.stack("heading") - device.attitude[2]
             self._compasses[name].add(block.time_ns, headings, now_ns)
         elif block.kind == "attitude":
-            unmount = quaternion_from_euler(device.attitude) * [1, -1, -1, -1]
-            turns = quaternion_product(block.stack("qw", "qx", "qy", "qz"), unmount)
+            turns = block.stack("qw", "qx", "qy", "qz")
+            if any(device.attitude):
+                unmount = quaternion_from_euler(device.attitude) * [1, -1, -1, -1]
+                turns = quaternion_product(turns, unmount)
             self._imus[name].add(block.time_ns, euler_from_quaternion(turns), now_ns)
 
     def _add_fixes(self, device: Device, fixes: Block, now_ns: int) -> None:
@@ -156,7 +160,7 @@ def _position(name: str, receiver: _Receiver, navigation: Navigation, now_ns: in
     # Not every message states the number of satellites, and those that do say most of the rest.
     facts = receiver.quality.rows[1]
     quality, satellites, hdop = facts[-1 - np.argmax(np.isfinite(facts[::-1, 1]))]
-    quality = int(np.nan_to_num(quality, nan=1))
+    quality = 1 if math.isnan(quality) else int(quality)
     return Position(
         north=float(origins[0, 0]),
         east=float(origins[0, 1]),

@@ -82,7 +82,9 @@ class DeviceClock:
             return None
         track = self._busiest(timebase)
         fit, breaks, fitted_ns = self._fits.get(timebase, (None, 0, 0))
-        stale = self._latest_ns - fitted_ns > (_LIVE_REFIT_NS if self._live else 0)
+        # A settled fit costs more to renew, and holds for longer.
+        refit_ns = _LIVE_REFIT_NS * (2 if fit and fit.drift is not None else 1)
+        stale = self._latest_ns - fitted_ns > (refit_ns if self._live else 0)
         if fit is None or stale or fit.track is not track or breaks != track.breaks:
             fit = ClockFit(track, self.latency_s)
             self._fits[timebase] = fit, track.breaks, self._latest_ns
