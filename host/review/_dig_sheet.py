@@ -54,7 +54,9 @@ def _around(grid: Grid, row: Row, reach: float) -> Grid | None:
     step = math.ceil(2 * reach / grid.cell / _CARD_SIDE)
 
     def within(nodes: Floats, centre: float) -> slice:
-        first, stop = np.searchsorted(nodes, [centre - reach - grid.cell, centre + reach + grid.cell])
+        first, stop = np.searchsorted(
+            nodes, [centre - reach - grid.cell, centre + reach + grid.cell]
+        )
         return slice(first, stop, step)
 
     rows, columns = within(grid.north, row["north"]), within(grid.east, row["east"])
