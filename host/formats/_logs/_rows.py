@@ -66,23 +66,17 @@ class Rows:
         body, header = log.body, len(log.preamble)
         if header_is_row:
             body, header = log.header.encode() + b"\n" + body, header - 1
-        layout = Layout(
-            separator,
-            titles,
-            0,
-            0,
-            [True] * len(titles),
-            as_written=[] if header_is_row else titles,
-        )
+        names = [parse_heading(title).name for title in titles]
+        numeric, textual = ({plain_name(name) for name in each} for each in (floats, texts))
+        kept = [i for i, name in enumerate(names) if not floats or name in numeric | textual]
+        needed = [index <= max(kept, default=0) for index in range(len(titles))]
+        layout = Layout(separator, titles, 0, 0, needed, as_written=[] if header_is_row else titles)
         if last := _unfinished_line(body, layout):
             body = body[: -len(last)]
             line = header + 2 + body.count(b"\n")
             self._faults.remark(f"line {line}, the last, is unfinished and was left out")
-        names = [parse_heading(title).name for title in titles]
-        numeric, textual = ({plain_name(name) for name in each} for each in (floats, texts))
-        kept = [i for i, name in enumerate(names) if not floats or name in numeric | textual]
         types = {i: pl.Float64 for i in kept if names[i] in numeric}
-        splitter = Splitter(log.part, layout, self._faults, types, range(len(titles)))
+        splitter = Splitter(log.part, layout, self._faults, types, kept)
         batch = joined(_batches(splitter, body.rstrip(b"\n"), header + 2, kept))
         if batch[1].numbers.is_empty():
             raise InputError(f"{log.part}: has no rows of data")
@@ -175,6 +169,6 @@ def _style(columns: Sequence[Column]) -> str:
 def _unfinished_line(body: bytes, layout: Layout) -> bytes:
     """The last line, if it lacks both its ending and something that the lines before it have."""
     last = body[body.rfind(b"\n") + 1 :]
-    short = len(split(last.decode(), layout.separator)) < len(layout.titles)
+    short = len(split(last.decode(), layout.separator)) < sum(layout.numeric)
     cut = short or last.count(b'"') % 2 or is_cut(body, layout.separator, 1)
     return last if cut and last.strip() else b""

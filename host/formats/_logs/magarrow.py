@@ -20,7 +20,7 @@ from host.formats._values.times import LOST_HOURS, Clock, TimeReader
 _NEEDED = ("Time", "Latitude", "Longitude", "Mag")
 _HEADER = re.compile("".join(rf"(?=.*\b{name}\b)" for name in (*_NEEDED, "Mag[ _]?Valid")))
 # The columns beside them say all that we use. Exports put them in either quotes, or in none.
-_SENTENCES = re.compile(rb"""["']\$[^"'\n]*["']|\$G[A-Z]{4}[,;\t][^*\n]*\*\w\w""")
+_SENTENCES = re.compile(rb"\$G[A-Z]{4}[,;\t][^*\n]*\*\w\w")
 _IMU = {
     f"{sensor}_{axis}": f"{sensor}{axis}"
     for sensor in ("compass", "gyroscope", "accelerometer")
@@ -41,7 +41,7 @@ def read(part: Part, options: TableOptions) -> Log:
     text = TextLog(part, options, _HEADER)
     text.header = re.sub(r"(?<=\w)[ _](?=\w)", "", text.header)
     start_ns = _first_dated_fix(text.body)
-    text.body = _SENTENCES.sub(b"", text.body)
+    text.body = _SENTENCES.sub(b"", text.body).replace(b'""', b"")
     floats = ("Counter", "MagValid", *_NEEDED[1:], *_IMU.values(), *_OF_FIXES)
     rows = Rows(text, floats=floats, texts=("Date", "Time"))
     utc_ns, clock, notes = _times(rows, start_ns, options)

@@ -32,7 +32,7 @@ def read(part: Part, options: TableOptions) -> Log:
     rows = Rows(text, floats=names, texts=["GPSDate", "GPSTime"])
     milliseconds, stamps = rows.numbers("timestamp"), _utc_ns(rows)
     utc_ns = _between_stamps(stamps, milliseconds)
-    sensors = itertools.takewhile(lambda number: f"b{number}x" in rows, itertools.count(1))
+    sensors = [1, *itertools.takewhile(lambda number: f"b{number}x" in rows, itertools.count(2))]
     columns = {f"s{n}_{axis}": rows.numbers(f"b{n}{axis}", "nT") for n in sensors for axis in "xyz"}
     flags = np.isnan(list(columns.values())).any(axis=0) * int(Flag.INVALID)
     columns |= {f"acceleration_{axis}": rows.optional(f"acc{axis}") for axis in "xyz"}

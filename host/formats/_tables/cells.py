@@ -61,7 +61,7 @@ class Splitter:
             body = _squeezed(body)
         lines = count_of(b"\n", body) + 1
         surplus = count_of(mark, body) - (width - 1) * lines
-        if surplus < 0 or (surplus and not _ends_in_marks(body, mark, width)):
+        if surplus < 0 or (surplus and not (body := _trimmed(body, mark, width))):
             return None
         quoted = b'"' in body and (body.startswith(b'"') or mark + b'"' in body or b'\n"' in body)
         # Beside a decimal comma, 1.234 may be a thousand: the text decides.
@@ -72,7 +72,6 @@ class Splitter:
                     body,
                     has_header=False,
                     separator=layout.separator,
-                    truncate_ragged_lines=surplus > 0,
                     quote_char='"' if quoted else None,
                     schema={str(i): types.get(i, pl.String) for i in range(width)},
                 )
@@ -224,16 +223,17 @@ class Splitter:
         self.faults.add(cause == _UNCLOSED, f"line {line}: {cause}, and was left out", count)
 
 
-def _ends_in_marks(body: bytes, mark: bytes, width: int) -> bool:
-    """Whether every line has `width` cells, and after them only empty ones."""
+def _trimmed(body: bytes, mark: bytes, width: int) -> bytes:
+    """Without the empty cells after the first `width`. Empty if a line has another fault."""
     data = np.frombuffer(body, np.uint8)
     marks, ends = np.flatnonzero(data == mark[0]), np.append(np.flatnonzero(data == 10), len(data))
     after = np.searchsorted(marks, ends)
     surplus = np.diff(after, prepend=0) - (width - 1)
     long = surplus > 0
-    return bool(
-        (surplus >= 0).all() and (marks[(after - surplus)[long]] == (ends - surplus)[long]).all()
-    )
+    if (surplus < 0).any() or (marks[(after - surplus)[long]] != (ends - surplus)[long]).any():
+        return b""
+    within = np.arange(surplus.sum()) - np.repeat(np.cumsum(surplus) - surplus, surplus)
+    return np.delete(data, np.repeat(ends - surplus, surplus) + within).tobytes()
 
 
 def _squeezed(body: bytes) -> bytes:
