@@ -13,10 +13,11 @@ from host.survey.detect._search import Search
 DEPTHS = np.geomspace(0.1, 12.8, 8)
 """Below the ground, m: where the usual limit is worked out."""
 
-_SURE = 2.0  # standard deviations by which a source at the limit clears the threshold
+_SURE = 2.8  # standard deviations by which a source at the limit clears the threshold
 _SAMPLES = 9
 _SHADOW = 0.03  # of an anomaly: what a neighbour may hide in its fit
 _CORRELATED = 4.0  # errors of position count this much more than white noise of their size
+_CONFUSED = 4.0
 _TAPER = 1.6  # ranges; further out, an anomaly is lost in the background
 _HOPELESS = 1e3  # times the usual limit: where nothing is said to be covered
 _SEEDS_APART = 5.0  # ranges
@@ -104,8 +105,24 @@ def map_limit(search: Search, anomaly: Floats) -> Limit:
     errors += (_SHADOW * anomaly[0]) ** 2
     values = usual * np.sqrt(plain / information(nearer / (1 + errors / background)))
     north, east = scanner.origin[:, None, None] + cell * np.indices(shape)
-    values *= np.sqrt(search.last_scan.unrest(north, east, distance))
+    values *= np.sqrt(search.last_scan.unrest(north, east, distance)) * _confusion(
+        search, north[:, 0], east[0], distance
+    )
     return Limit(np.minimum(values, _HOPELESS * usual), scanner.origin, cell)
+
+
+def _confusion(search: Search, north: Floats, east: Floats, distance: float) -> Floats:
+    """How much larger a source must be not to pass for a part of one at a like range beside it."""
+    factor = np.ones((len(north), len(east)))
+    for key in search.sources:
+        place, other = search.parameters[key], search.ranges[key]
+        width = 0.6 * (distance + other)
+        alike = (4 * distance * other / (distance + other) ** 2) ** 3
+        rows = slice(*north.searchsorted(place[0] + width * np.array([-2, 2])))
+        columns = slice(*east.searchsorted(place[1] + width * np.array([-2, 2])))
+        squares = (north[rows, None] - place[0]) ** 2 + (east[columns] - place[1]) ** 2
+        factor[rows, columns] += _CONFUSED * alike * np.exp(-squares / width**2)
+    return factor
 
 
 def _products(search: Search, distance: float, cell: float) -> Floats:
@@ -142,7 +159,7 @@ def seeds_found(
     if not len(seeds):
         return 0, 0
     seeded = search.with_added(seeds)
-    seeded.add_peaks(near=(seeds, apart / 2))
+    seeded.add_peaks(near=(seeds, apart / 5))
     listed = 0
     for seed, distance in zip(seeds, ranges, strict=True):
         gaps = np.hypot(*(seeded.parameters[:, :2] - seed[:2]).T)

@@ -168,7 +168,7 @@ class Tile:
         if len(near) > count:
             cost = self._lots[near] * (1 + squares[inside]) ** 2
             near = near[np.argpartition(cost, count)[:count]]
-        return np.sort(near)
+        return np.asarray(np.sort(near))
 
 
 def spread_out(count: int, among: int) -> Indices:
@@ -189,7 +189,7 @@ def detrended(rows: Floats, values: Floats, sampling: Sampling) -> Floats:
     if sampling.scattered:
         plane = np.column_stack([np.ones(len(values)), *(rows[:2] - rows[:2, :1])])
         return np.asarray(values - plane @ np.linalg.lstsq(plane, values)[0])
-    half = max(14 * sampling.scale, 4.0)
+    half = max(16 * sampling.scale, 5.5)
     steps = np.diff(rows[ALONG], prepend=rows[ALONG, 0])
     steps[(np.diff(rows[TRACK], prepend=-1) != 0) | (steps < 0)] = 2 * half
     along = np.cumsum(np.minimum(steps, 2 * half))

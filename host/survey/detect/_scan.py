@@ -14,6 +14,7 @@ _RANGE_STEP = 1.7
 _NULL_MEDIAN = 2.366  # of chi-square with three degrees of freedom
 _CHANCE = 1.5  # a neighbourhood's median power is often this much above the tile's
 _MOST_UNREST = 2.5  # what is this much above the threshold is listed on any ground
+_DEEPER = 0.85
 _CLIP = 4.0  # spreads
 _MARGIN = 12  # cells
 
@@ -34,7 +35,9 @@ class Scan:
     def peaks(self, least: float) -> Floats:
         """Rows of north, east, range and power, the strongest first."""
         power = self.power
-        level, row, column = np.nonzero(power[:, 1:-1, 1:-1] > least)
+        # The scan falls short of the exact fit, and deep peaks are few, so they cost little to try.
+        needed = least * _DEEPER ** np.arange(len(power)).clip(0, 4)
+        level, row, column = np.nonzero(power[:, 1:-1, 1:-1] > needed[:, None, None])
         row, column = row + 1, column + 1
         for up in 0, -1, 1:
             for north, east in np.ndindex(3, 3):
@@ -49,7 +52,7 @@ class Scan:
         for each in np.unique(level):
             own = level == each
             unrest[own] = self.unrest(places[own, 0], places[own, 1], self.ranges[each])
-        peaks = peaks[peaks[:, 3] > least * unrest]
+        peaks = peaks[peaks[:, 3] > needed[level] * unrest]
         return peaks[np.argsort(-peaks[:, 3], kind="stable")]
 
     def unrest(self, north: Floats, east: Floats, distance: float) -> Floats:
@@ -108,7 +111,7 @@ class Scanner:
 
         values = self.gridded(left).astype(np.float32)
         covered = ~np.isnan(values)
-        values[~covered] = 0
+        values[~covered], share = 0, covered.astype(np.float32)
         usual = max(spread(left[:: len(left) // 20_000 + 1]), self._tile.noise_floor)
         values /= usual
         background = np.abs(fft.rfft2(values.clip(-_CLIP, _CLIP))) ** 2
@@ -127,5 +130,7 @@ class Scanner:
             pulls = fft.irfft2(spectrum * decay, self.shape).reshape(3, -1)
             pulls = root.astype(np.float32) @ pulls
             level[:] = np.einsum("in,in->n", pulls, pulls).reshape(self.shape)
+            # At an edge or a gap, fewer readings pull.
+            level /= uniform_filter(share, 2 * int(distance / self.cell) + 1).clip(0.4)
             level *= covered * np.float32(_NULL_MEDIAN / (np.median(level.flat[sample]) + 1e-30))
         return Scan(power, self.ranges, self.origin, self.cell)

@@ -22,7 +22,7 @@ _READINGS, _READINGS_PER_NEIGHBOUR, _LESSON_READINGS = 176, 32, 96
 _NEIGHBOURS = 3
 _ROUNDS = 5
 _STANDS_OUT = 4.5  # spreads
-_WORTH_A_LOOK = 0.55  # of the threshold
+_WORTH_A_LOOK = 0.58  # of the threshold
 _PLAIN = 2.0
 _KEEP = 0.85  # of the threshold, so that a source on it does not come and go
 _QUIET_LESSONS, _SOURCE_LESSONS = 21, 12
@@ -116,6 +116,7 @@ class Search:
         """A copy to go on from, in whose readings these dipoles (m, 6) lie too."""
         other = copy(self)
         other.tile, other.sources = copy(self.tile), deepcopy(self.sources)
+        other._refused = self._refused[:0]
         other.tile.rows = self.tile.rows.copy()
         other.parameters, other.ranges = self.parameters.copy(), self.ranges.copy()
         other.tile.rows[VALUE] += self.sensing.anomaly(self.tile.rows, dipoles)[0]
@@ -206,7 +207,10 @@ class Search:
         self.variances = noise.learned(self.tile, before, list(self._lessons()), steps)
         for source in self.sources.values():
             source.stale = True
-        return noise.fine(np.abs(self.variances - before)) < 0.4 * noise.fine(self.variances)
+        settled = noise.fine(np.abs(self.variances - before)) < 0.4 * noise.fine(self.variances)
+        if not settled:
+            self._refused = self._refused[:0]
+        return settled
 
     def add_peaks(
         self, share: float = _WORTH_A_LOOK, near: tuple[Floats, float] | None = None
@@ -252,7 +256,7 @@ class Search:
             # A long feature nearby is given its chance, and the source must do without it.
             width = float(window.ranges(after.sources[:1])[0])
             ridge, rival = window.best_ridge(after.sources[0], width, before.residual)
-            if rival < max(RIDGE_GAIN * after.excess, 0.7 * gain):
+            if rival < max(RIDGE_GAIN * after.excess, 1.1 * gain):
                 ridge = None
                 break
         needed = max(self.threshold * after.excess, after.chi_square * obvious)
@@ -378,9 +382,9 @@ class Search:
 
     def _was_refused(self, peak: Floats) -> bool:
         refused = self._refused
-        near = np.hypot(*(refused[:, :2] - peak[:2]).T) < 0.7 * peak[2] + self.scanner.cell
-        alike = np.abs(np.log(refused[:, 2] / peak[2])) < 1.2
-        return bool((near & alike & (peak[3] < 2 * refused[:, 3])).any())
+        near = np.hypot(*(refused[:, :2] - peak[:2]).T) < 0.4 * peak[2] + self.scanner.cell
+        alike = np.abs(np.log(refused[:, 2] / peak[2])) < 0.6
+        return bool((near & alike & (peak[3] < 1.5 * refused[:, 3])).any())
 
     def neighbours(self, place: Floats, distance: float, but: int = -1) -> list[int]:
         """The sources whose anomalies overlap most with one at this place and range."""
