@@ -13,7 +13,13 @@ from core_c._framing import ChecksumKind, FrameFormat, FrameScan, checksum, scan
 from core_c._grid import Grid, IdwGridder, grid_idw
 from core_c._loops import loop_field
 from core_c._response import dipole_response
-from core_c._sources import Ridge as Ridge, Sensing as Sensing, Whitener as Whitener
+from core_c._sources import (
+    Ridge as Ridge,
+    Sensing as Sensing,
+    Whitener as Whitener,
+    explained as explained,
+    levels_near as levels_near,
+)
 from core_c._subspace import SlidingSubspace, sliding_svd, sliding_ulv
 from core_c._tensor import eigenvalues, invariants, rotate_tensor, rotate_vectors
 from core_c._threads import thread_limit as thread_limit

@@ -10,6 +10,7 @@ from core_c._native import ffi
 Floats = NDArray[np.float64]
 Bytes = bytes | bytearray | memoryview | NDArray[np.uint8]
 
+_FLOAT = np.dtype(np.float64)
 _C_TYPES: dict[object, str] = {
     np.dtype(np.float64): "double[]",
     np.dtype(np.float32): "float[]",
@@ -23,6 +24,13 @@ def floats(name: str, value: ArrayLike, *shape: int | None, stacked: bool = Fals
     In `shape`, None allows any length. With `stacked`, any axes may come before those.
     Masked entries become NaN.
     """
+    if type(value) is np.ndarray and value.dtype is _FLOAT and value.ndim == len(shape):
+        for want, got in zip(shape, value.shape, strict=True):
+            if want is not None and want != got:
+                break
+        else:
+            if value.flags.carray:
+                return value
     try:
         array = np.asarray(value)
     except ValueError as error:

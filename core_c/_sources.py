@@ -115,6 +115,27 @@ class Whitener:
         return rows
 
 
+def explained(groups: Floats, values: Floats) -> Floats:
+    """The sum of squares of `values` (n,) that each group of patterns (g, k, n) explains."""
+    groups = floats("groups", groups, None, None, None)
+    (g, k, n), out = groups.shape, np.empty(len(groups))
+    if k > lib.MAG_PANEL:
+        raise ValueError(f"a group has {k} patterns; the most is {lib.MAG_PANEL}")
+    lib.mag_explained(pointer(groups), g, k, n, pointer(floats("values", values, n)), pointer(out))
+    return out
+
+
+def levels_near(readings: Floats, heights: Floats, places: Floats, width: float) -> Floats:
+    """(2, m): the readings' `down` and `heights` within about `width` of `places` (m, 2+)."""
+    readings, places = _readings(readings), floats("places", places, None, None)
+    (m, stride), n = places.shape, readings.shape[1]
+    if stride < 2:
+        raise ValueError("places must begin with north and east")
+    out, given = np.empty((2, m)), (pointer(readings), pointer(floats("heights", heights, n)), n)
+    lib.mag_readings_near(*given, pointer(places), stride, m, width, pointer(out))
+    return out
+
+
 def _readings(readings: Floats) -> Floats:
     """Further rows are the caller's own."""
     return floats("readings", readings[:READING_ROWS], READING_ROWS, None)

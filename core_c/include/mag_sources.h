@@ -30,6 +30,11 @@ void mag_sources_anomaly(const mag_sensing *sensing, const double *readings, siz
 void mag_sources_response(const mag_sensing *sensing, const double *readings, size_t n,
                           const double *places, size_t m, double *out);
 
+/* For each of m places, rows of `stride` numbers that begin with north and east: the means of the
+ * readings' DOWN and of `heights`, weighted to those within about `width`. `out` is 2 rows of m. */
+void mag_readings_near(const double *readings, const double *heights, size_t n,
+                       const double *places, size_t stride, size_t m, double width, double *out);
+
 /* The parts of the noise. Those from MAG_SHIFT on grow with the anomaly. */
 enum {
     MAG_WHITE, MAG_OFFSET, MAG_TRACK_NOISE, MAG_PASS_NOISE = 5, MAG_SOIL = 8, MAG_SHIFT = 13,
@@ -56,6 +61,11 @@ void mag_noise_factor(double *matrix, size_t n, double *panel);
 
 /* Replaces each of k rows x by the solution of L y = x. */
 void mag_noise_whiten(const double *factor, size_t n, double *rows, size_t k, double *panel);
+
+/* For each of g groups of k <= MAG_PANEL rows of n, the sum of squares of `values` that a
+ * combination of the group's rows explains. */
+void mag_explained(const double *groups, size_t g, size_t k, size_t n, const double *values,
+                   double *out);
 
 #define MAG_MOST_FITTED 6
 

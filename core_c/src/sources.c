@@ -117,6 +117,24 @@ MAG_INLINE void response_kernel(const mag_sensing *sensing, const double *readin
         }
 }
 
+void mag_readings_near(const double *readings, const double *heights, size_t n,
+                       const double *places, size_t stride, size_t m, double width, double *out) {
+    for (size_t j = 0; j < m; j++) {
+        double sum = 0, down = 0, height = 0;
+        for (size_t i = 0; i < n; i++) {
+            const double north = readings[MAG_NORTH * n + i] - places[j * stride];
+            const double east = readings[MAG_EAST * n + i] - places[j * stride + 1];
+            const double near = 1 / (north * north + east * east + width * width);
+            const double weight = near * near * near * near;
+            sum += weight;
+            down += weight * readings[MAG_DOWN * n + i];
+            height += weight * heights[i];
+        }
+        out[j] = down / sum;
+        out[m + j] = height / sum;
+    }
+}
+
 /* The residual and its derivatives, whitened. `fixed` is the field of the sources that stay. */
 MAG_INLINE void linearise(const mag_sensing *sensing, const double *readings, size_t n,
                           const double *factor, const mag_fit *fit, const double *sources,
@@ -168,6 +186,27 @@ MAG_INLINE double inner(const double *a, const double *b, size_t n) {
     for (; i < n; i++) sum += a[i] * b[i];
     for (size_t k = 0; k < MAG_PANEL; k++) sum += sums[k];
     return sum;
+}
+
+MAG_INLINE void explained_kernel(const double *groups, size_t g, size_t k, size_t n,
+                                 const double *values, double *out) {
+    for (size_t group = 0; group < g; group++) {
+        const double *rows = groups + group * k * n;
+        double factor[MAG_PANEL][MAG_PANEL], x[MAG_PANEL];
+        out[group] = 0;
+        for (size_t i = 0; i < k; i++) {
+            x[i] = inner(rows + i * n, values, n);
+            for (size_t j = 0; j <= i; j++) {
+                const double given = inner(rows + i * n, rows + j * n, n);
+                double left = given;
+                for (size_t c = 0; c < j; c++) left -= factor[i][c] * factor[j][c];
+                if (j == i) factor[i][i] = left > 1e-7 * given ? sqrt(left) : INFINITY;
+                else factor[i][j] = left / factor[j][j], x[i] -= factor[i][j] * x[j];
+            }
+            x[i] /= factor[i][i];
+            out[group] += x[i] * x[i];
+        }
+    }
 }
 
 /* The normal equations at some sources, with the prior on their moments. */
@@ -288,6 +327,10 @@ MAG_DISPATCH(mag_sources_response, response_kernel,
              (const mag_sensing *sensing, const double *readings, size_t n, const double *places,
               size_t m, double *out),
              (sensing, readings, n, places, m, out))
+
+MAG_DISPATCH(mag_explained, explained_kernel,
+             (const double *groups, size_t g, size_t k, size_t n, const double *values, double *out),
+             (groups, g, k, n, values, out))
 
 MAG_DISPATCH(mag_sources_fit, fit_kernel,
              (const mag_sensing *sensing, const double *readings, size_t n, const double *factor,

@@ -133,10 +133,10 @@ class Review:
             tried = np.vstack([tried, place])
             if settled := search.settled_window(place, distance):
                 window, fit = settled
-                ridge, gain = window.best_ridge(place, distance, fit.residual)
+                strike, gain = window.best_ridge(place, distance, fit.residual)
                 if gain > RIDGE_GAIN * max((fit.chi_square - gain) / len(window), 1):
                     amplitude = float(np.ptp(self._detrended[window.indices]))
-                    kept = np.vstack([kept, [*place, distance, ridge.strike, amplitude]])
+                    kept = np.vstack([kept, [*place, distance, strike, amplitude]])
         return kept
 
     def finding(
@@ -166,7 +166,7 @@ class Review:
         along = parameters[3:] / (size or 1.0)
         doubt = np.sqrt(max(along @ covariance[3:, 3:] @ along, 0.0)) / (size or 1.0)
         # Beside the survey, a moment can be far more than the readings saw of it.
-        seen = min(size, _UNSEEN * float(moment_for(amplitude, distance, search.sensing)))
+        seen = min(size, _UNSEEN * moment_for(amplitude, distance, search.sensing))
         return Finding(
             Dipole(position, parameters[3:].copy(), covariance, snr, misfit),
             distance,
@@ -194,7 +194,7 @@ class Review:
             found,
             amplitude=amplitude,
             contrast=amplitude / self._spread,
-            priority=max(found.priority, float(hidden)),
+            priority=max(found.priority, hidden),
             poor_fit=True,
             kind="target",
         )

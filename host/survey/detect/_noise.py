@@ -28,7 +28,7 @@ _OUTLYING = 3.5  # times the median window, in any one part
 _LARGEST_BODY = 20.0  # A·m²; a greater moment says no more of an object's length
 _GOLD = (1 + 5**0.5) / 2
 _AXES = np.array([np.roll([0, 1, side * _GOLD], k) for side in (1, -1) for k in range(3)])
-_AXES /= np.hypot(1, _GOLD)
+_STENCIL = np.vstack([_AXES, -_AXES, np.zeros(3)]) / np.hypot(1, _GOLD)
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ def error_variance(variances: Floats, anomaly: Floats) -> Floats:
 
 def extent_patterns(sensing: Sensing, rows: Floats, sources: Floats, ranges: Floats) -> Floats:
     """How the sources' anomalies would change were they long along each of six axes, (6 m, n)."""
-    steps = 0.05 * ranges[:, None, None] * np.vstack([_AXES, -_AXES, np.zeros(3)])
+    steps = 0.05 * ranges[:, None, None] * _STENCIL
     responses = sensing.response(rows, (sources[:, None, :3] + steps).reshape(-1, 3))
     responses = responses.reshape(len(sources), 13, 3, rows.shape[1])
     values = (sources[:, None, None, 3:] @ responses)[:, :, 0]
@@ -156,6 +156,7 @@ def extent_patterns(sensing: Sensing, rows: Floats, sources: Floats, ranges: Flo
 
 
 def trend_patterns(rows: Floats) -> Floats:
-    """A level and two slopes, each of about unit size."""
-    offsets = rows[:2] - rows[:2].mean(axis=1, keepdims=True)
-    return np.vstack([np.ones(rows.shape[1]), offsets / (np.abs(offsets).max() + 1e-9)])
+    """Two slopes and a level, each of about unit size."""
+    patterns = rows[:3] - rows[:3, rows.shape[1] // 2, None]
+    patterns[2] = np.abs(patterns[:2]).max() + 1e-9
+    return np.asarray(patterns / patterns[2, 0])

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from core_c import levels_near
 from host._arrays import Floats, Indices
 from host.survey._line import Flag, Line
 from host.survey._spool import PointStore, Scratch
@@ -160,7 +161,7 @@ class Tile:
         centre = places[0]
         reach = np.hypot(*(places[:, :2] - centre[:2]).T) + _WINDOW_RANGES * ranges
         near = self.near(centre[0], centre[1], float(reach.max()))
-        north, east = self.rows[NORTH, near], self.rows[EAST, near]
+        north, east = self.rows[NORTH].take(near), self.rows[EAST].take(near)
         squares = (north - places[:, :1]) ** 2 + (east - places[:, 1:2]) ** 2
         squares = (squares / ranges[:, None] ** 2).min(axis=0)
         inside = squares < _WINDOW_RANGES**2
@@ -178,10 +179,8 @@ def spread_out(count: int, among: int) -> Indices:
 
 def levels(rows: Floats, places: Floats, scale: float) -> tuple[Floats, Floats]:
     """The `down` of the sensor and of the ground at each place, from the readings nearest it."""
-    squares = (rows[NORTH] - places[:, :1]) ** 2 + (rows[EAST] - places[:, 1:2]) ** 2
-    weights = (squares + 2 * scale**2) ** -4
-    sensor, height = rows[[DOWN, HEIGHT]] @ weights.T / weights.sum(axis=1)
-    return sensor, sensor + height
+    both = levels_near(rows, rows[HEIGHT], places, 1.4 * scale)
+    return both[0], both[0] + both[1]
 
 
 def detrended(rows: Floats, values: Floats, sampling: Sampling) -> Floats:

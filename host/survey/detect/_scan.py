@@ -61,10 +61,10 @@ class Scan:
         from scipy.ndimage import map_coordinates, median_filter
 
         level = int(np.abs(np.log(self.ranges / distance)).argmin())
-        every = max(round(0.9 * self.ranges[level] / self.cell), 2)
+        every = max(round(1.2 * self.ranges[level] / self.cell), 3)
         if level not in self._unrest:
             power = self.power[level, ::every, ::every]
-            usual = median_filter(np.where(power > 0, power, _NULL_MEDIAN), 7, mode="mirror")
+            usual = median_filter(np.where(power > 0, power, _NULL_MEDIAN), 5, mode="mirror")
             self._unrest[level] = (usual / (_CHANCE * _NULL_MEDIAN)).clip(1, _MOST_UNREST)
         places = np.array([north - self.origin[0], east - self.origin[1]]) / (every * self.cell)
         return np.asarray(map_coordinates(self._unrest[level], places, order=1, mode="nearest"))

@@ -27,6 +27,8 @@ _PLAIN = 2.0
 _KEEP = 0.85  # of the threshold, so that a source on it does not come and go
 _QUIET_LESSONS, _SOURCE_LESSONS = 21, 12
 _LESSON_RANGES = 1.5, 3.5, 9.0  # scales
+_RIDGE_ODDS = 1.1  # a ridge has more freedom than a dipole, so must explain more
+_WORTH_SPLITTING = 4.0
 _MISFIT = 1.3  # chi-square for each reading that is seldom chance
 _MOST_GIVEN_UP = 0.3
 RIDGE_GAIN = 45.0
@@ -92,7 +94,7 @@ class Search:
         self.marks = np.empty((0, 4))
         self.variances = noise.first_guess(tile, self.detrended(tile.rows[VALUE]))
         self.scanner = Scanner(tile, sensing)
-        self._refused = np.empty((0, 4))
+        self._tried = np.empty((0, 4))
 
     def run(self) -> None:
         self.add_obvious()
@@ -116,7 +118,7 @@ class Search:
         """A copy to go on from, in whose readings these dipoles (m, 6) lie too."""
         other = copy(self)
         other.tile, other.sources = copy(self.tile), deepcopy(self.sources)
-        other._refused = self._refused[:0]
+        other._tried = self._tried[:0]
         other.tile.rows = self.tile.rows.copy()
         other.parameters, other.ranges = self.parameters.copy(), self.ranges.copy()
         other.tile.rows[VALUE] += self.sensing.anomaly(self.tile.rows, dipoles)[0]
@@ -209,7 +211,7 @@ class Search:
             source.stale = True
         settled = noise.fine(np.abs(self.variances - before)) < 0.4 * noise.fine(self.variances)
         if not settled:
-            self._refused = self._refused[:0]
+            self._tried = self._tried[:0]
         return settled
 
     def add_peaks(
@@ -226,12 +228,12 @@ class Search:
                 continue
             # The flank of a source just added waits for the next scan.
             squares = ((added[:, :2] - peak[:2]) ** 2).sum(axis=1) / added[:, 2] ** 2
-            if (peak[3] * (1 + squares) ** 3 < 8 * added[:, 3]).any() or self._was_refused(peak):
+            if (peak[3] * (1 + squares) ** 3 < 8 * added[:, 3]).any() or self._was_tried(peak):
                 continue
             key = self.add(peak[:2], peak[2])
-            if key is None:
-                self._refused = np.vstack([self._refused, peak])
-            else:
+            # If it is dropped later, its peak returns, and is not tried again.
+            self._tried = np.vstack([self._tried, peak])
+            if key is not None and key in self.sources:
                 added = np.vstack([added, [*self.parameters[key, :2], self.ranges[key], peak[3]]])
         return len(added)
 
@@ -255,10 +257,13 @@ class Search:
                 break
             # A long feature nearby is given its chance, and the source must do without it.
             width = float(window.ranges(after.sources[:1])[0])
-            ridge, rival = window.best_ridge(after.sources[0], width, before.residual)
-            if rival < max(RIDGE_GAIN * after.excess, 1.1 * gain):
-                ridge = None
+            rival = max(RIDGE_GAIN * after.excess, _RIDGE_ODDS * gain)
+            if rival > before.chi_square - len(window) / 2:
                 break
+            strike, seen = window.best_ridge(after.sources[0], width, before.residual)
+            if seen < rival:
+                break
+            ridge = window.ridge(strike, width, before.residual)
         needed = max(self.threshold * after.excess, after.chi_square * obvious)
         if gain < needed or not self._is_on_survey(window, after.sources[0]):
             if ridge:
@@ -291,7 +296,7 @@ class Search:
         self._whiten(window, rest, others, source.ridge)
         plain = window.fit(self.parameters[keys], fixed, self._aloft(keys))
         plain = self._raised(window, keys, plain, fixed)
-        without = window.fit(self.parameters[others], fixed, self._aloft(others), steps=8)
+        without = window.fit(self.parameters[others], fixed, self._aloft(others), steps=6)
         gain = without.chi_square - plain.chi_square
         fit = plain
         if gain >= self.least_kept and self._has_errors(window, plain.sources[0]):
@@ -303,11 +308,15 @@ class Search:
         self._record(window, keys, fit)
         source.stale = False
         if fit.misfit > _MISFIT and not source.ridge:
-            ridge, rival = window.best_ridge(place, distance, fit.residual)
+            strike, rival = window.best_ridge(place, distance, fit.residual)
             if rival > RIDGE_GAIN * fit.excess:
-                source.ridge, source.stale = ridge, True
+                source.ridge, source.stale = window.ridge(strike, distance, fit.residual), True
                 return None
-        if together and len(others) < _NEIGHBOURS:
+        if (
+            together
+            and len(others) < _NEIGHBOURS
+            and source.gain > _WORTH_SPLITTING * self.threshold
+        ):
             self._split(window, keys, fit, fixed)
         return None
 
@@ -380,11 +389,11 @@ class Search:
         nearest = np.hypot(*(window.rows[:2] - source[:2, None])).min()
         return bool(nearest < 1.5 * window.ranges(source[None])[0] + 2 * window.scale)
 
-    def _was_refused(self, peak: Floats) -> bool:
-        refused = self._refused
-        near = np.hypot(*(refused[:, :2] - peak[:2]).T) < 0.4 * peak[2] + self.scanner.cell
-        alike = np.abs(np.log(refused[:, 2] / peak[2])) < 0.6
-        return bool((near & alike & (peak[3] < 1.5 * refused[:, 3])).any())
+    def _was_tried(self, peak: Floats) -> bool:
+        tried = self._tried
+        near = np.hypot(*(tried[:, :2] - peak[:2]).T) < 0.4 * peak[2] + self.scanner.cell
+        alike = np.abs(np.log(tried[:, 2] / peak[2])) < 0.6
+        return bool((near & alike & (peak[3] < 1.5 * tried[:, 3])).any())
 
     def neighbours(self, place: Floats, distance: float, but: int = -1) -> list[int]:
         """The sources whose anomalies overlap most with one at this place and range."""

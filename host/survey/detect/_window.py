@@ -1,12 +1,12 @@
 """A few hundred readings around some sources, whitened, and the fits and tests made on them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from core_c import Ridge, Sensing, Whitener
+from core_c import Ridge, Sensing, Whitener, explained
 from host._arrays import Floats
 from host.survey.detect._noise import EXTENT, extent_patterns, negligible, trend_patterns
 from host.survey.detect._readings import DOWN, VALUE, Tile, levels
@@ -70,24 +70,15 @@ class Fit:
     def _basis(self) -> Floats:
         gram = self.derivatives @ self.derivatives.T
         gram.flat[:: len(gram) + 1] *= 1 + 1e-9
-        return np.asarray(np.linalg.solve(np.tril(Whitener(gram).factor), self.derivatives))
+        return Whitener(gram)(self.derivatives.T).T
 
 
-def explained(groups: Floats, residual: Floats) -> Floats:
-    """The sum of squares that each group of patterns (g, k, n) explains."""
-    gram, pull = groups @ groups.mT, groups @ residual
-    ridge = 1e-7 * np.trace(gram, axis1=1, axis2=2) + 1e-200
-    gram += ridge[:, None, None] * np.eye(groups.shape[1])
-    return np.asarray(np.vecdot(pull, np.linalg.solve(gram, pull[..., None])[..., 0]))
-
-
-def moment_for(amplitude: float, distance: ArrayLike, sensing: Sensing) -> Floats:
+def moment_for(amplitude: float, distance: float, sensing: Sensing) -> float:
     """About the moment whose anomaly, from this range, has this amplitude."""
-    distance, separation = np.asarray(distance), sensing.separation
-    moment = amplitude * distance**3 / 200
+    moment, separation = amplitude * distance**3 / 200, sensing.separation
     if separation:
         moment *= separation / (1 - (distance / (distance + separation)) ** 3)
-    return np.asarray(moment)
+    return moment
 
 
 class Window:
@@ -149,20 +140,20 @@ class Window:
     ) -> Fit:
         """Sources stay under the ground and the sensor, except those `aloft`, and move
         sideways by about `wander` ranges at most."""
-        sensor, ground = self.levels(free)
-        sampling, ranges = self.tile.sampling, np.maximum(np.abs(free[:, 2] - sensor), self.scale)
-        bounds = np.empty((len(free), 7))
-        room = (wander * ranges + self.scale)[:, None]
-        bounds[:, :2], bounds[:, 3:5] = free[:, :2] - room, free[:, :2] + room
-        bounds[:, 2] = np.maximum(ground, sensor + _NEAREST * self.scale)
-        bounds[:, 5] = sensor + np.minimum(ranges + 1.5 * room[:, 0], sampling.furthest)
-        if aloft and any(aloft):
-            bounds[aloft, 2] = ground[aloft] - _HIGHEST
-        bounds[:, 6] = _MOMENT_ROOM * moment_for(
-            self.swing, np.hypot(ranges, self.scale), self.sensing
-        )
-        sources = np.vstack([free, fixed])
-        sources[: len(free), 2] = free[:, 2].clip(bounds[:, 2], bounds[:, 5])
+        sources, bounds = np.concatenate([free, fixed]), np.empty((len(free), 7))
+        sensors, grounds = (level.tolist() for level in self.levels(free))
+        for row, (north, east, down, *_) in enumerate(free.tolist()):
+            sensor, ground = sensors[row], grounds[row]
+            distance = max(abs(down - sensor), self.scale)
+            room = wander * distance + self.scale
+            top = max(ground, sensor + _NEAREST * self.scale)
+            top = ground - _HIGHEST if aloft and aloft[row] else top
+            bottom = sensor + min(distance + 1.5 * room, self.tile.sampling.furthest)
+            bottom = max(bottom, ground + self.scale)
+            moment = moment_for(self.swing, math.hypot(distance, self.scale), self.sensing)
+            bounds[row, :3] = north - room, east - room, top
+            bounds[row, 3:] = north + room, east + room, bottom, _MOMENT_ROOM * moment
+            sources[row, 2] = min(max(down, top), bottom)
         fitted, rows = self.sensing.fit(
             self.rows, self.whitener, sources, bounds, self.negligible, steps
         )
@@ -180,15 +171,19 @@ class Window:
         gains = fit.gains(self.responses(places))
         return np.append(places[gains.argmax()], np.zeros(3)), float(gains.max())
 
-    def best_ridge(self, place: Floats, width: float, residual: Floats) -> tuple[Ridge, float]:
-        """The straight, even feature near `place` that explains most of a whitened residual."""
+    def best_ridge(self, place: Floats, width: float, residual: Floats) -> tuple[float, float]:
+        """The strike of the straight, even feature near `place` that explains most of a whitened
+        residual, and how much."""
         gains = explained(self._ridges(place, width, _STRIKES), residual)
         best = int(gains.argmax())
         before, top, after = np.sqrt(np.abs(gains.take([best - 1, best, best + 1], mode="wrap")))
         turn = (after - before) / (2 * (2 * top - before - after) + 1e-300)
         strike = float(_STRIKES[best] + turn * _STRIKES[1])
-        left = np.tril(self.whitener.factor) @ residual
-        return Ridge(float(left.var()), 1.2 * width, strike), float(top**2)
+        return strike, float(top**2)
+
+    def ridge(self, strike: float, width: float, residual: Floats) -> Ridge:
+        """One that is strong enough to be all of a whitened residual."""
+        return Ridge(float((np.tril(self.whitener.factor) @ residual).var()), 1.2 * width, strike)
 
     def _ridges(self, place: Floats, width: float, strikes: Floats) -> Floats:
         north, east = (self.rows[:DOWN] - place[:2, None]) / width
