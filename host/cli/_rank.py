@@ -89,7 +89,10 @@ def rank(
             write_report(report, digs, earth, sizes, roc)
     if unknown := digs["angle"].null_count():
         warn(f"{targets}: {unknown} target(s) have no moment to rank by, and come first")
-    print(f"{len(digs)} targets in {output}, by least {'remanence' if sizes else 'angle'}")
+    order = f"least {'remanence' if sizes else 'angle'}"
+    if "priority" in digs:
+        order = "priority" + ", with those that need much remanence last" * bool(sizes)
+    print(f"{len(digs)} targets in {output}, by {order}")
     if roc:
         print(roc_summary(roc))
     print(NO_VERDICT)

@@ -22,6 +22,7 @@ _ANSWERS = dict.fromkeys(("1", "1.0", "true", "yes", "y"), True) | dict.fromkeys
     ("0", "0.0", "false", "no", "n"), False
 )
 _LARGEST_M = 10.0
+_MUCH_REMANENCE = 0.5
 _MAX_SIZES = 1000
 
 
@@ -33,8 +34,8 @@ def read_targets(path: Path, options: TableOptions) -> pl.DataFrame:
     table = read_table(
         path,
         required=[*PLACE, *MOMENT_COLUMNS],
-        optional=_SIGMAS,
-        labels=["oriented"],
+        optional=[*_SIGMAS, "priority"],
+        labels=["oriented", "poor_fit"],
         units=dict.fromkeys(_SIGMAS, "A·m²"),
         allow_empty=True,
         options=options,
@@ -92,7 +93,8 @@ def read_truth(path: Path) -> Floats:
 
 
 def dig_list(targets: pl.DataFrame, earth: Floats, ordnance: Sequence[Ordnance]) -> pl.DataFrame:
-    """By least remanence, or with no `ordnance` by least angle. Unknown moments come first."""
+    """By least remanence, or with no `ordnance` by least angle. Unknown and unexplained moments
+    come first. A list with a `priority` keeps that order, less what needs much remanence."""
     moments, sigma = columns_of(targets, MOMENT_COLUMNS), columns_of(targets, _SIGMAS)
     found = least_remanence(moments, earth, ordnance, sigma)
     columns = [pl.Series("angle", found.angle), pl.Series("sigma_angle", found.sigma_angle)]
@@ -104,7 +106,18 @@ def dig_list(targets: pl.DataFrame, earth: Floats, ordnance: Sequence[Ordnance])
             pl.Series("likest", names, pl.String),
         )
     ranked = pl.DataFrame(columns).hstack(targets).fill_nan(None)
-    return ranked.sort(columns[0].name, maintain_order=True).with_row_index("dig", 1)
+    rough = [bool(_answer(cell)) for cell in targets.get_column("poor_fit", default=[])]
+    unsure = pl.lit(pl.Series(rough, dtype=pl.Boolean) if rough else False)
+    order = [pl.when(~unsure).then(pl.col(columns[0].name))]
+    if "priority" in targets:
+        scrap = pl.lit(False)
+        if ordnance:
+            least = pl.col("remanence") - 2 * pl.col("sigma_remanence").fill_null(0)
+            largest = max(max(each.induced(float(np.linalg.norm(earth)))) for each in ordnance)
+            larger = pl.lit(pl.Series(np.linalg.norm(moments, axis=1) > largest))
+            scrap = (least > _MUCH_REMANENCE) & ~larger
+        order = [pl.when(scrap & ~unsure).then(pl.col(columns[0].name)), -pl.col("priority")]
+    return ranked.sort(order, maintain_order=True).with_row_index("dig", 1)
 
 
 def with_scores(digs: pl.DataFrame, roc: Roc) -> pl.DataFrame:

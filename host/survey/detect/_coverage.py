@@ -43,14 +43,15 @@ class Coverage:
     @property
     def sentence(self) -> str:
         reaches = [(shell.name, self.reach(shell, 0.9)) for shell in SHELLS]
-        parts = [
-            f"a {name} shell deeper than {depth:.1f} m" if depth else f"a {name} shell at any depth"
-            for name, depth in reaches
+        seen = [f"a {name} shell down to {depth:.1f} m" for name, depth in reaches if depth]
+        unseen = [name for name, depth in reaches if not depth]
+        sentences = [
+            f"Nine tenths of the ground covered would have shown {', '.join(seen)}. Deeper objects "
+            "could have been missed, and so could shallower ones in gaps or by large anomalies."
+            * bool(seen),
+            f"A shell of {' or '.join(unseen)} could have been missed at any depth." * bool(unseen),
         ]
-        return (
-            f"On nine tenths of the ground covered, the list could lack {parts[0]}, {parts[1]} or "
-            f"{parts[2]}; on the rest, such as gaps and beside large anomalies, shallower ones too."
-        )
+        return " ".join(filter(None, sentences))
 
     @cached_property
     def _sample(self) -> Floats:

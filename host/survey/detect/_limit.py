@@ -117,7 +117,7 @@ def _confusion(search: Search, north: Floats, east: Floats, distance: float) -> 
     for key in search.sources:
         place, other = search.parameters[key], search.ranges[key]
         width = 0.6 * (distance + other)
-        alike = (4 * distance * other / (distance + other) ** 2) ** 3
+        alike = (4 * distance * other / (distance + other) ** 2) ** 6
         rows = slice(*north.searchsorted(place[0] + width * np.array([-2, 2])))
         columns = slice(*east.searchsorted(place[1] + width * np.array([-2, 2])))
         squares = (north[rows, None] - place[0]) ** 2 + (east[columns] - place[1]) ** 2

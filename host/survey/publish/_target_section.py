@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from host._report import NOT_CLEARANCE, Fixed, Report, digits
+from host._report import Fixed, Report, digits
 from host.survey._stages import Processed
 from host.survey.detect._coverage import SHELLS, Coverage
 
@@ -16,9 +16,10 @@ _SURE_SHARE = 0.75  # of seeds; fewer is unlikely if the limit is true
 def add_targets(report: Report, done: Processed) -> None:
     found = done.detection
     report.heading("Targets")
-    report.warning(NOT_CLEARANCE)
     if len(found.targets):
         _add_list(report, found.targets, done.survey.unit)
+    else:
+        report.text("No target was found." if found.sensing else "No targets were looked for.")
     if len(found.lines):
         _add_lines(report, found.lines, done.survey.unit)
     if found.coverage:
@@ -55,13 +56,13 @@ def _remarks(row: dict[str, Any]) -> str:
     remarks = {
         "unexplained": row["poor_fit"],
         "at or above the ground": row["depth_at_bound"],
-        f"on line {row['line']}": row["line"],
+        f"on linear feature {row['line']}": row["line"],
     }
     return "; ".join(remark for remark, holds in remarks.items() if holds)
 
 
 def _add_lines(report: Report, lines: pl.DataFrame, unit: str) -> None:
-    report.heading("Long features", 3)
+    report.heading("Linear features", 3)
     report.text(
         "Pipes, ditches, fences and bands of rock; lines.csv has their courses. An object right on "
         "one can be missed."
@@ -72,12 +73,12 @@ def _add_lines(report: Report, lines: pl.DataFrame, unit: str) -> None:
         ends = [f"{north:.1f}, {east:.1f}" for north, east in points[[0, -1]]]
         length = Fixed(float(np.hypot(*np.diff(points.T)).sum()), 0)
         rows.append([line["line"][0], line["kind"][0], *ends, length, line["amplitude"][0]])
-    header = ["Line", "Kind", "From (north, east)", "To", "Length (m)", f"Peak to peak ({unit})"]
+    header = ["Feature", "Kind", "From (north, east)", "To", "Length (m)", f"Peak to peak ({unit})"]
     report.table(header, rows)
 
 
 def _add_coverage(report: Report, coverage: Coverage) -> None:
-    report.heading("What could have been missed")
+    report.heading("Detection limit", 3)
     report.text(
         f"detection_limit.tif gives the least moment that would have been listed "
         f"{coverage.depth:g} m deep, in its worst orientation: {digits(coverage.limit(0.5), 2)} "
