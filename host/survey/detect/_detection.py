@@ -173,6 +173,9 @@ class _Detector:
         search.add_obvious(STRONGEST + 4)
         if not self._survey.field_direction:
             self._direction = estimate_direction(search)
+            if self._direction == VERTICAL and len(search.sources) < STRONGEST:
+                search.split_obvious()
+                self._direction = estimate_direction(search)
             search.sensing = self._sensing
         if self._terrain and elevation_harms(search):
             self._terrain = False

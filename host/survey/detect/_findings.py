@@ -20,6 +20,7 @@ _SHARED = 0.5
 _MOST_NEAR = 4
 _ONE_ABOVE_OTHER = 0.3  # of their ranges, and of their difference in depth
 _PLAIN_TO_SEE = 8.0  # spreads: listed however restless the ground around it is
+_BESIDE_MARGIN = 2.0  # of a source that no line passed over: one flank of it says little
 _UNSEEN = 3.0
 _HIDING_DEPTH = 0.3  # m: what is not understood ranks as if it lay this much deeper
 _DYNAMIC_RANGE = 2000.0  # what is this much weaker than the strongest anomaly is never strong
@@ -44,6 +45,7 @@ class Finding:
     priority: float
     on_bound: bool = False
     aloft: bool = False
+    beside: bool = False
     forced: bool = False
     poor_fit: bool = False
     kind: Kind = "target"
@@ -161,7 +163,7 @@ class Review:
             covariance[2, 2] += _SHARED * _roughness(rows, position)
         misfit = local_misfit(own**2, np.maximum(own**2, whole**2), left**2)
         snr = float(np.sqrt(max(source.gain, 0.0)))
-        amplitude = float(np.ptp(own))
+        amplitude, nearest = float(np.ptp(own)), np.hypot(*(rows[:2] - position[:2, None])).min()
         margin, size = source.gain / search.least_kept, float(np.linalg.norm(parameters[3:]))
         along = parameters[3:] / (size or 1.0)
         doubt = np.sqrt(max(along @ covariance[3:, 3:] @ along, 0.0)) / (size or 1.0)
@@ -176,6 +178,7 @@ class Review:
             priority=seen / (1 + doubt) * max(1 - 0.8 / max(margin, 1e-9), 0.2),
             on_bound=source.on_bound,
             aloft=source.aloft,
+            beside=bool(nearest > search.tile.sampling.spacing + search.tile.sampling.scale),
         )
 
     def _judged(self, found: Finding) -> Finding:
@@ -183,6 +186,8 @@ class Review:
         if found.contrast >= settings.strong:
             fits = found.dipole.misfit <= settings.worst_misfit
             return found if fits else self._unexplained(found, found.amplitude)
+        if found.beside:
+            return found if found.margin >= _BESIDE_MARGIN else replace(found, kind="weak")
         plain = found.amplitude >= _PLAIN_TO_SEE * self._spread
         return found if found.margin >= 1 or plain else replace(found, kind="weak")
 

@@ -29,6 +29,8 @@ _QUIET_LESSONS, _SOURCE_LESSONS = 21, 12
 _LESSON_RANGES = 1.5, 3.5, 9.0  # scales
 _RIDGE_ODDS = 1.1  # a ridge has more freedom than a dipole, so must explain more
 _WORTH_SPLITTING = 4.0
+_OBVIOUS_SPLIT = 0.7  # the share of a misfit that a second source must explain
+_OBVIOUS_MISFIT = 10.0  # and what it may leave
 _MISFIT = 1.3  # chi-square for each reading that is seldom chance
 _MOST_GIVEN_UP = 0.3
 RIDGE_GAIN = 45.0
@@ -43,6 +45,10 @@ def _lattice(ranges: tuple[float, ...], steps: tuple[float, ...]) -> Floats:
 # Trial places, in ranges: near a peak of the scan, and around a source.
 _NEAR = _lattice((0.6, 1.0, 1.7), (-0.45, 0.0, 0.45))
 _AROUND = _lattice((0.5, 1.1), (-1.0, -0.33, 0.33, 1.0))
+# Trial places above the ground: aside in scales, under the sensor in heights, and over it.
+_ASIDE = np.array([[0, 0], [0.6, 0], [-0.6, 0], [0, 0.6], [0, -0.6]])
+_UNDER, _OVER = np.array([0.45, 0.8]), np.array([0.2, 0.35, 0.44, 0.5, 0.56, 0.65, 0.8, 1.4])
+_OVER_SHARE = 0.5  # under a sensor and over it, a source looks much the same; under is likelier
 
 
 def threshold(settings: TargetSettings, scale: float) -> float:
@@ -92,12 +98,17 @@ class Search:
         self.parameters, self.ranges = _NOTHING, np.empty(0)
         self.sources: dict[int, Source] = {}
         self.marks = np.empty((0, 4))
-        self.variances = noise.first_guess(tile, self.detrended(tile.rows[VALUE]))
+        self._first_guess = noise.first_guess(tile, self.detrended(tile.rows[VALUE]))
+        # Until the obvious sources are out of the way, nothing is put down to the ground.
+        self.variances = self._first_guess.copy()
+        self.variances[noise.TRACK_NOISE.start : noise.SHIFT] = 0
         self.scanner = Scanner(tile, sensing)
         self._tried = np.empty((0, 4))
 
     def run(self) -> None:
         self.add_obvious()
+        self.split_obvious()
+        self.variances = self._first_guess
         self.learn(steps=5)
         self.refine()
         # The noise is learned again once the plain sources are out of it, and the faint ones wait.
@@ -181,8 +192,6 @@ class Search:
     def add_obvious(self, most: int = _MOST_SOURCES) -> None:
         """Takes in the anomalies that stand out to the eye, if a dipole explains most of each.
         Where they are many, or the survey small, they would else be learned as background."""
-        learned, self.variances = self.variances, self.variances.copy()
-        self.variances[noise.TRACK_NOISE.start : noise.SHIFT] = 0
         tile, scale = self.tile, self.tile.sampling.scale
         left = self.detrended(tile.rows[VALUE])
         least, left = _STANDS_OUT * spread(left), np.abs(left)
@@ -201,7 +210,21 @@ class Search:
             left[near[left[near] < flank]] = 0
             if len(self.sources) >= most:
                 break
-        self.variances = learned
+
+    def split_obvious(self) -> None:
+        """A neighbour missed at first would be learned as errors of position, and stay hidden."""
+        for key in self.by_strength()[:_SOURCE_LESSONS]:
+            self._split_obvious(key)
+
+    def _split_obvious(self, key: int) -> None:
+        place, distance = self.parameters[key], self.ranges[key]
+        keys = [key, *self.neighbours(place, distance, but=key)]
+        window, fixed = self._window(place, distance, keys[1:]), self.without(keys)
+        if len(window) >= 2 * FEWEST_READINGS:
+            self._whiten(window, _NOTHING, [], None)
+            fit = window.fit(self.parameters[keys], fixed, self._aloft(keys))
+            self._record(window, keys, fit)
+            self._split(window, keys, fit, fixed, _OBVIOUS_SPLIT)
 
     def learn(self, steps: int) -> bool:
         """Whether the background came out much as it was."""
@@ -264,12 +287,16 @@ class Search:
             if seen < rival:
                 break
             ridge = window.ridge(strike, width, before.residual)
+        source = Source(0.0, ridge=ridge)
+        if obvious and hopeful:
+            after = self._raised(window, source, after, fixed, aloft)
+            gain = before.chi_square - after.chi_square
         needed = max(self.threshold * after.excess, after.chi_square * obvious)
         if gain < needed or not self._is_on_survey(window, after.sources[0]):
             if ridge:
                 self.marks = np.vstack([self.marks, [*place, distance, ridge.strike]])
             return None
-        key = self._append(Source(gain / after.excess, ridge=ridge))
+        key, source.gain = self._append(source), gain / after.excess
         self._record(window, [key, *others], after)
         if self._has_errors(window, after.sources[0]) and not obvious:
             self._refine(key)
@@ -295,7 +322,7 @@ class Search:
         fixed, rest = self.without(keys), self.without([key])
         self._whiten(window, rest, others, source.ridge)
         plain = window.fit(self.parameters[keys], fixed, self._aloft(keys))
-        plain = self._raised(window, keys, plain, fixed)
+        plain = self._raised(window, source, plain, fixed, self._aloft(others))
         without = window.fit(self.parameters[others], fixed, self._aloft(others), steps=6)
         gain = without.chi_square - plain.chi_square
         fit = plain
@@ -334,40 +361,55 @@ class Search:
             return fit
         return replace(fit, sources=plain.sources)
 
-    def _raised(self, window: Window, keys: list[int], fit: Fit, fixed: Floats) -> Fit:
-        """The fit with its first source above the ground, if that is much better."""
-        source, first = self.sources[keys[0]], fit.sources[0]
+    def _raised(
+        self, window: Window, source: Source, fit: Fit, fixed: Floats, aloft: list[bool]
+    ) -> Fit:
+        """The fit with its first source above the ground, if that is much better. `aloft` is
+        of the others."""
+        first = fit.sources[0]
         sensor, ground = (float(level[0]) for level in window.levels(first[None]))
         if source.aloft:
             source.aloft = first[2] < ground
             return fit
         pressed = first[2] <= fit.bounds[0, 2]
-        if ground - sensor < 0.05 or first[2] > ground + 2 * window.scale or source.tries >= 2:
+        if ground - sensor < 0.05 or first[2] > ground + 5 * window.scale or source.tries >= 3:
             return fit
         if fit.misfit < 1.5 or not (pressed or self.sensing.separation):
             return fit
         source.tries += 1
-        rest = np.vstack([fit.sources[1:], fixed])
-        best, rise = fit, max(self.sensing.separation, window.scale)
-        for down in ground, sensor - 0.45 * rise, sensor - 0.8 * rise, sensor - 1.4 * rise:
-            trial = window.fit(np.array([[*first[:2], down, 0, 0, 0]]), rest, [True], steps=10)
-            # Under a sensor and over it, a source looks much the same, and under is likelier.
-            share = 0.5 if trial.sources[0, 2] < sensor else 1.0
-            best = trial if trial.chi_square < share * best.chi_square else best
-        if best.sources[0, 2] >= ground or not self._is_better(best, fit):
-            return fit
-        source.aloft = True
-        return window.fit(np.vstack([best.sources, fit.sources[1:]]), fixed, self._aloft(keys))
+        # Buried neighbours may only make up for this one's shape, so it is tried without them.
+        rest = np.vstack([fit.sources[1:][np.array(aloft, dtype=bool)], fixed])
+        bare, rise = window.fit(_NOTHING, rest), max(self.sensing.separation, 2 * window.scale)
+        best = fit
+        for downs, share in (_UNDER * (ground - sensor), 1.0), (-_OVER * rise, _OVER_SHARE):
+            places = np.array([[n, e, down] for down in downs for n, e in _ASIDE * window.scale])
+            places += [first[0], first[1], sensor]
+            start = places[bare.gains(window.responses(places)).argmax()]
+            starts = np.vstack([[*start, 0, 0, 0], fit.sources[1:]])
+            starts[:1] = window.fit(starts[:1], rest, [True], steps=10).sources
+            trial = window.fit(starts, fixed, [True, *aloft], steps=10 if aloft else 0)
+            if trial.sources[0, 2] < ground and trial.chi_square < share * best.chi_square:
+                best = trial
+        source.aloft = self._is_better(best, fit)
+        return best if source.aloft else fit
 
-    def _split(self, window: Window, keys: list[int], fit: Fit, fixed: Floats) -> None:
-        """Adds a source close to the first, where its fit would hide one from the scan."""
+    def _split(
+        self, window: Window, keys: list[int], fit: Fit, fixed: Floats, share: float = 0.0
+    ) -> None:
+        """Adds a source close to the first, where its fit would hide one from the scan. It must
+        also explain this `share` of the misfit."""
         first, distance = fit.sources[0], self.ranges[keys[0]]
         start, hope = window.best_place(fit, first, distance * _AROUND)
         if hope < _WORTH_A_LOOK * self.threshold * fit.excess:
             return
         aloft = [False, *self._aloft(keys)]
         more = window.fit(np.vstack([start, fit.sources]), fixed, aloft, steps=25)
-        if not self._is_better(more, fit) or not self._is_on_survey(window, more.sources[0]):
+        enough = self._is_better(more, fit) and more.chi_square <= (1 - share) * fit.chi_square
+        if (
+            not enough
+            or (share and more.misfit > _OBVIOUS_MISFIT)
+            or not self._is_on_survey(window, more.sources[0])
+        ):
             return
         gain = (fit.chi_square - more.chi_square) / more.excess
         key = self._append(Source(gain, ridge=self.sources[keys[0]].ridge))
