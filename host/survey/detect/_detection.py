@@ -10,23 +10,25 @@ import polars as pl
 
 from core_c import Grid, Sensing
 from host._positioning.coordinates import unit_vector
+from host._positioning.tables import with_degrees
 from host._progress import Progress
 from host.survey._line import Line, Survey
 from host.survey._spool import HEIGHT, PointStore, Scratch
 from host.survey.detect._coverage import Coverage
 from host.survey.detect._findings import Finding
-from host.survey.detect._geometry import STRONGEST, VERTICAL, elevation_harms, estimate_direction
+from host.survey.detect._geometry import STRONGEST, VERTICAL, elevation_misfit, estimate_direction
 from host.survey.detect._lines import find_features, placed_on
 from host.survey.detect._readings import Gathered, Sampling, gather
 from host.survey.detect._revisiting import remembered
 from host.survey.detect._search import Search
 from host.survey.detect._settings import TargetSettings
-from host.survey.detect._tables import line_table, tables, with_degrees
+from host.survey.detect._tables import line_table, tables
 from host.survey.detect._tiles import Plot, Searched, plots_of, search_tiles, without_doubles
 from host.survey.map._gridding import grid_points
 from host.survey.map._mapping import SurveyMap
 
 _USUAL_INTENSITY = 50_000.0  # nT
+_WORSE, _FAR_WORSE = 1.1, 10.0
 _MANY_ON_BOUND = 0.3
 _FEWEST_TO_JUDGE = 5
 
@@ -177,8 +179,9 @@ class _Detector:
                 search.split_obvious()
                 self._direction = estimate_direction(search)
             search.sensing = self._sensing
-        if self._terrain and elevation_harms(search):
-            self._terrain = False
+        misfit = elevation_misfit(search) if self._terrain else 0.0
+        self._terrain &= misfit < _WORSE
+        if misfit > _FAR_WORSE:
             self._warnings.append(
                 "the elevations are too rough to use: the strongest anomalies fit much better "
                 "without them, so the ground is taken for level around each target"

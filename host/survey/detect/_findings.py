@@ -154,6 +154,12 @@ class Review:
         left, whole = self.left[near], self.anomaly[0, near]
         if not in_model:
             left, whole = left - own, whole + own
+        if len(dipoles) > 1 or source.aloft:
+            # A row of the list is one dipole in the ground, and is judged as that.
+            parameters[2] = max(parameters[2], source.ground)
+            response = search.sensing.response(rows, parameters[None, :3])[0]
+            parameters[3:] = np.linalg.lstsq(response.T, own, rcond=1e-3)[0]
+            left = left + own - parameters[3:] @ response
         trend = trend_patterns(rows)
         left = left - np.linalg.solve(trend @ trend.T + 1e-9 * np.eye(3), trend @ left) @ trend
         position, covariance = parameters[:3] - [0, 0, source.ground], source.covariance.copy()
@@ -161,7 +167,7 @@ class Review:
         covariance[range(3), range(3)] += _SHARED * search.variances[[SHIFT, SHIFT, LIFT]]
         if search.tile.terrain:
             covariance[2, 2] += _SHARED * _roughness(rows, position)
-        misfit = local_misfit(own**2, np.maximum(own**2, whole**2), left**2)
+        misfit = local_misfit(own**2, np.maximum(own**2, whole**2) + 1e-30, left**2)
         snr = float(np.sqrt(max(source.gain, 0.0)))
         amplitude, nearest = float(np.ptp(own)), np.hypot(*(rows[:2] - position[:2, None])).min()
         margin, size = source.gain / search.least_kept, float(np.linalg.norm(parameters[3:]))
@@ -173,9 +179,9 @@ class Review:
             Dipole(position, parameters[3:].copy(), covariance, snr, misfit),
             distance,
             amplitude,
-            contrast=amplitude / max(self._spread, spread(left)),
+            contrast=amplitude / max(self._spread, spread(self._detrended[near])),
             margin=margin,
-            priority=seen / (1 + doubt) * max(1 - 0.8 / max(margin, 1e-9), 0.2),
+            priority=seen / (1 + doubt) * max((1 - 0.8 / max(margin, 1e-9)) * (1 - misfit), 0.03),
             on_bound=source.on_bound,
             aloft=source.aloft,
             beside=bool(nearest > search.tile.sampling.spacing + search.tile.sampling.scale),
@@ -215,13 +221,14 @@ def _roughness(rows: Floats, place: Floats) -> float:
 def _holes(search: Search) -> list[list[int]]:
     """The sources' keys, with those that share a hole together, the strongest first."""
     holes: list[list[int]] = []
+    hole = max(_ONE_HOLE, 0.55 * search.tile.sampling.scale)
     positions, ranges = np.empty((0, 3)), np.empty(0)
     for key in search.by_strength():
         position = search.parameters[key, :3]
         offsets, nearer = positions - position, np.minimum(ranges, search.ranges[key])
         nearer = np.minimum(nearer, np.abs(offsets[:, 2]))
         apart = np.minimum(
-            np.linalg.norm(offsets, axis=1) / _ONE_HOLE,
+            np.linalg.norm(offsets, axis=1) / hole,
             np.hypot(*offsets.T[:2]) / (_ONE_ABOVE_OTHER * nearer + 1e-9),
         )
         if len(apart) and apart.min() < 1:

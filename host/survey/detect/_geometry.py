@@ -15,7 +15,6 @@ from host.survey.detect._window import Window
 VERTICAL = 90.0, 0.0
 STRONGEST = 8
 _CLEARLY_BETTER = 0.75  # of the usual chi-square
-_CLEARLY_WORSE = 1.5
 _TRIALS = [
     (inclination, float(declination))
     for inclination, step in ((68.0, 90), (42.0, 45), (14.0, 45))
@@ -57,19 +56,19 @@ def _refined(
     return best
 
 
-def elevation_harms(search: Search) -> bool:
-    """Whether sources fit much worse with the sensors at their elevations, as when these come
-    from uncorrected GNSS. `search` is on level ground."""
+def elevation_misfit(search: Search) -> float:
+    """The sources' misfit with the sensors at their elevations, over that on level ground, as
+    `search` has it. It is above 1 if the elevations' errors outweigh the ground's shape."""
     trials = _strongest(search)
     if not trials:
-        return False
+        return 1.0
     level = _usual_misfit(trials)
     for window, sources in trials:
         before = window.levels(sources[:1])[0]
         window.rows[DOWN] = -window.rows[ELEVATION]
         window.rows[DOWN] += before - window.levels(sources[:1])[0]
         window.rows[HEIGHT] = 0
-    return _usual_misfit(trials) > _CLEARLY_WORSE * level
+    return _usual_misfit(trials) / level
 
 
 def _strongest(search: Search) -> list[tuple[Window, Floats]]:

@@ -106,13 +106,13 @@ def learned(tile: Tile, variances: Floats, lessons: Sequence[Lesson], steps: int
         ratio = np.ones(PARTS)
         for parts, kind in (BACKGROUND, ~on_source), (ERRORS, on_source):
             if kind.any():
-                usual = 1.5 * np.median(misfit[kind]) + 1e-300
+                usual = 1.5 * np.median(misfit[kind]) + 1e-30
                 own = seen[kind, parts] / np.maximum(misfit[kind] / usual, 1)[:, None]
-                shares = own / np.maximum(expected[kind, parts], 1e-300)
+                shares = own / np.maximum(expected[kind, parts], 1e-100)
                 shares = np.minimum(shares, _OUTLYING * np.median(shares, axis=0))
                 total = (shares * expected[kind, parts]).sum(axis=0)
                 due = expected[kind, parts].sum(axis=0)
-                ratio[parts] = np.where(due > 0, total / np.maximum(due, 1e-300), 1)
+                ratio[parts] = np.where(due > 1e-100, total / np.maximum(due, 1e-100), 1)
         variances *= ratio.clip(1e-2, 1e2)
         variances[WHITE] = max(variances[WHITE], tile.noise_floor**2)
         variances[BACKGROUND] = np.maximum(variances[BACKGROUND], 1e-4 * variances[WHITE])

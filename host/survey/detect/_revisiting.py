@@ -10,13 +10,14 @@ import polars as pl
 from core_c import Sensing
 from hal import InputError
 from host._arrays import Floats
+from host._positioning.tables import with_degrees
 from host.location import PARAMETERS
 from host.survey._line import Line, Survey
 from host.survey.detect._findings import Review
 from host.survey.detect._readings import DOWN, HEIGHT, ROWS, Sampling, Tile, averaged, levels
 from host.survey.detect._search import Search, Source
 from host.survey.detect._settings import TargetSettings
-from host.survey.detect._tables import target_rows, with_degrees
+from host.survey.detect._tables import target_rows
 
 
 def remembered(

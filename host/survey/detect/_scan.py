@@ -24,12 +24,15 @@ Image = NDArray[np.float32]
 @dataclass(frozen=True)
 class Scan:
     """`power` is the chi-square that a dipole would explain, for each of `ranges`, at nodes `cell`
-    apart from `origin`. It is 0 off the survey."""
+    apart from `origin`. It is 0 off the survey. `weight` whitened the spectrum, and `gains` scaled
+    each range to chance."""
 
     power: Image
     ranges: Floats
     origin: Floats
     cell: float
+    weight: Image
+    gains: Floats
     _unrest: dict[int, Image] = field(default_factory=dict)
 
     def peaks(self, least: float) -> Floats:
@@ -104,25 +107,24 @@ class Scanner:
         whole[row : row + len(grid.north), column : column + len(grid.east)] = grid.values
         return whole
 
-    def scan(self, left: Floats) -> Scan:
-        """`left` is the residual of each reading, without trends."""
+    def scan(self, left: Floats, like: Scan | None = None) -> Scan:
+        """`left` is the residual of each reading, without trends. The background is its own, or
+        that of the scan that this is to be `like`."""
         from scipy import fft
         from scipy.ndimage import uniform_filter
 
         values = self.gridded(left).astype(np.float32)
         covered = ~np.isnan(values)
         values[~covered], share = 0, covered.astype(np.float32)
-        usual = max(spread(left[:: len(left) // 20_000 + 1]), self._tile.noise_floor)
-        values /= usual
-        background = np.abs(fft.rfft2(values.clip(-_CLIP, _CLIP))) ** 2
-        smooth = [max(size // 24, 5) for size in self.shape]
-        background = uniform_filter(background, smooth, mode=("wrap", "mirror"))
-        weight = 1 / np.maximum(background, 1e-3 * float(background.mean()) + 1e-12)
+        weight = (
+            like.weight if like else self._weight(values, spread(left[:: len(left) // 9999 + 1]))
+        )
         spectrum = fft.rfft2(values) * weight * self._moments.conj()
         pairs = (self._moments[:, None] * self._moments.conj()).real.reshape(9, -1)
         sample = np.flatnonzero(covered)[:: int(covered.sum()) // 5000 + 1]
         power = np.empty((len(self.ranges), *self.shape), np.float32)
-        for level, distance in zip(power, self.ranges, strict=True):
+        gains = like.gains.copy() if like else np.zeros(len(self.ranges))
+        for index, (level, distance) in enumerate(zip(power, self.ranges, strict=True)):
             decay = np.exp(-np.minimum(self._k * float(distance), 30))
             information = (pairs @ (weight * decay**2).ravel()).reshape(3, 3).astype(np.float64)
             information += 1e-6 * np.trace(information) * np.eye(3)
@@ -132,5 +134,22 @@ class Scanner:
             level[:] = np.einsum("in,in->n", pulls, pulls).reshape(self.shape)
             # At an edge or a gap, fewer readings pull.
             level /= uniform_filter(share, 2 * int(distance / self.cell) + 1).clip(0.4)
-            level *= covered * np.float32(_NULL_MEDIAN / (np.median(level.flat[sample]) + 1e-30))
-        return Scan(power, self.ranges, self.origin, self.cell)
+            if not like:
+                gains[index] = _NULL_MEDIAN / (np.median(level.flat[sample]) + 1e-20)
+            level *= share * np.float32(gains[index])
+        return Scan(power, self.ranges, self.origin, self.cell, weight, gains)
+
+    def _weight(self, values: Image, usual: float) -> Image:
+        """One over the smoothed spectrum of the values without their large anomalies."""
+        from scipy import fft
+        from scipy.ndimage import uniform_filter
+
+        usual = max(usual, self._tile.noise_floor)
+        background = np.abs(fft.rfft2((values / usual).clip(-_CLIP, _CLIP))) ** 2
+        smooth = [max(size // 24, 5) for size in self.shape]
+        background = uniform_filter(background, smooth, mode=("wrap", "mirror"))
+        # Detail finer than the lines' spacing is the gridding's own, and must not be magnified.
+        least = (
+            float(np.quantile(background[::4, ::4], 0.6)) + 1e-3 * float(background.mean()) + 1e-6
+        )
+        return np.asarray(least / np.maximum(background, least) / usual)

@@ -1,6 +1,7 @@
 """The detector: sources are added, split, refitted and dropped by likelihood, with their
 neighbours, while the noise is learned from what they leave."""
 
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from copy import copy, deepcopy
@@ -30,7 +31,8 @@ _LESSON_RANGES = 1.5, 3.5, 9.0  # scales
 _RIDGE_ODDS = 1.1  # a ridge has more freedom than a dipole, so must explain more
 _WORTH_SPLITTING = 4.0
 _OBVIOUS_SPLIT = 0.7  # the share of a misfit that a second source must explain
-_OBVIOUS_MISFIT = 10.0  # and what it may leave
+_FEW = 0.02  # of the sources: a round that adds no more is the last
+_PATIENCE = 20
 _MISFIT = 1.3  # chi-square for each reading that is seldom chance
 _MOST_GIVEN_UP = 0.3
 RIDGE_GAIN = 45.0
@@ -104,12 +106,16 @@ class Search:
         self.variances[noise.TRACK_NOISE.start : noise.SHIFT] = 0
         self.scanner = Scanner(tile, sensing)
         self._tried = np.empty((0, 4))
+        self._given_up: dict[float, float] = {}
+        self._like: Scan | None = None
 
     def run(self) -> None:
         self.add_obvious()
         self.split_obvious()
         self.variances = self._first_guess
         self.learn(steps=5)
+        for source in self.sources.values():
+            source.stale = True
         self.refine()
         # The noise is learned again once the plain sources are out of it, and the faint ones wait.
         self.add_peaks(_PLAIN)
@@ -117,7 +123,7 @@ class Search:
         for _ in range(_ROUNDS):
             settled = settled or self.learn(steps=4)
             self.refine()
-            if not self.add_peaks() and settled:
+            if self.add_peaks() <= _FEW * len(self.sources) and settled:
                 break
         self.refine()
 
@@ -129,7 +135,7 @@ class Search:
         """A copy to go on from, in whose readings these dipoles (m, 6) lie too."""
         other = copy(self)
         other.tile, other.sources = copy(self.tile), deepcopy(self.sources)
-        other._tried = self._tried[:0]
+        other._tried, other._like = self._tried[:0], self.last_scan
         other.tile.rows = self.tile.rows.copy()
         other.parameters, other.ranges = self.parameters.copy(), self.ranges.copy()
         other.tile.rows[VALUE] += self.sensing.anomaly(self.tile.rows, dipoles)[0]
@@ -187,7 +193,9 @@ class Search:
         anomaly = self.anomaly()
         errors = noise.error_variance(self.variances, anomaly)
         left = self.detrended(self.tile.rows[VALUE] - anomaly[0])
-        return self.scanner.scan(left / np.sqrt(1 + errors / noise.fine(self.variances)))
+        return self.scanner.scan(
+            left / np.sqrt(1 + 3 * errors / noise.fine(self.variances)), self._like
+        )
 
     def add_obvious(self, most: int = _MOST_SOURCES) -> None:
         """Takes in the anomalies that stand out to the eye, if a dipole explains most of each.
@@ -230,11 +238,13 @@ class Search:
         """Whether the background came out much as it was."""
         before = self.variances
         self.variances = noise.learned(self.tile, before, list(self._lessons()), steps)
-        for source in self.sources.values():
-            source.stale = True
         settled = noise.fine(np.abs(self.variances - before)) < 0.4 * noise.fine(self.variances)
         if not settled:
             self._tried = self._tried[:0]
+        old, new = (each[noise.SHIFT : noise.GAIN].sum() for each in (before, self.variances))
+        for source in self.sources.values():
+            if not (settled and old / 2 <= new <= 2 * old):
+                source.stale, source.ridge = True, None
         return settled
 
     def add_peaks(
@@ -243,21 +253,34 @@ class Search:
         """Tries the scan's peaks above a share of the threshold, and counts those that became
         sources. `near` keeps it to those within some distance of some places."""
         self.last_scan = self.scan()
-        added = np.empty((0, 4))
+        added, failures = np.empty((0, 4)), Counter[float]()
+        if not near:
+            self._given_up = {}
         for peak in self.last_scan.peaks(share * self.threshold):
+            distance, power = peak[2:].tolist()
             if self.is_full:
                 break
+            if power < self._given_up.get(distance, 0.0):
+                continue
             if near and np.hypot(*(near[0][:, :2] - peak[:2]).T).min() > near[1]:
                 continue
             # The flank of a source just added waits for the next scan.
             squares = ((added[:, :2] - peak[:2]) ** 2).sum(axis=1) / added[:, 2] ** 2
-            if (peak[3] * (1 + squares) ** 3 < 8 * added[:, 3]).any() or self._was_tried(peak):
+            if (power * (1 + squares) ** 3 < 8 * added[:, 3]).any():
                 continue
-            key = self.add(peak[:2], peak[2])
-            # If it is dropped later, its peak returns, and is not tried again.
-            self._tried = np.vstack([self._tried, peak])
+            key = None
+            if not self._was_tried(peak):
+                # If it is dropped later, its peak returns, and is not tried again.
+                self._tried = np.vstack([self._tried, peak])
+                key = self.add(peak[:2], distance)
             if key is not None and key in self.sources:
-                added = np.vstack([added, [*self.parameters[key, :2], self.ranges[key], peak[3]]])
+                added = np.vstack([added, [*self.parameters[key, :2], self.ranges[key], power]])
+                failures[distance] = 0
+            elif power < 1.5 * self.threshold and not near:
+                # Peaks near the threshold are tried for as long as some prove to be sources.
+                failures[distance] += 1
+                if failures[distance] > _PATIENCE:
+                    self._given_up[distance] = power
         return len(added)
 
     def add(self, place: Floats, distance: float, *, obvious: bool = False) -> int | None:
@@ -405,11 +428,7 @@ class Search:
         aloft = [False, *self._aloft(keys)]
         more = window.fit(np.vstack([start, fit.sources]), fixed, aloft, steps=25)
         enough = self._is_better(more, fit) and more.chi_square <= (1 - share) * fit.chi_square
-        if (
-            not enough
-            or (share and more.misfit > _OBVIOUS_MISFIT)
-            or not self._is_on_survey(window, more.sources[0])
-        ):
+        if not enough or not self._is_on_survey(window, more.sources[0]):
             return
         gain = (fit.chi_square - more.chi_square) / more.excess
         key = self._append(Source(gain, ridge=self.sources[keys[0]].ridge))

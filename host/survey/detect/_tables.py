@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import polars as pl
 
-from host._positioning.coordinates import WGS84, project
 from host.location import Dipole, target_table
 from host.survey.detect._findings import Finding
 from host.survey.detect._lines import Feature
@@ -67,11 +66,3 @@ def line_table(features: Sequence[Feature]) -> pl.DataFrame:
     ]
     floats = dict.fromkeys(("north", "east", "amplitude"), pl.Float64)
     return pl.DataFrame(rows, schema={"line": pl.Int64, "kind": pl.String, **floats}, orient="row")
-
-
-def with_degrees(table: pl.DataFrame, crs: str | None) -> pl.DataFrame:
-    if crs is None:
-        return table
-    north, east = table["north"].to_numpy(), table["east"].to_numpy()
-    latitude, longitude = project(north, east, WGS84, source=crs)
-    return table.with_columns(latitude=pl.Series(latitude), longitude=pl.Series(longitude))
