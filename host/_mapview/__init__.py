@@ -2,8 +2,6 @@
 
 from host._mapview._chart import Series as Series, chart as chart
 from host._mapview._colours import (
-    PALETTES as PALETTES,
-    Palette as Palette,
     colour_range as colour_range,
     picture as picture,
 )
