@@ -12,6 +12,7 @@ from host.mains import Hum, fit_hum, hum_obstacle
 _GAP_STEPS = 5
 _SHORTEST_GAP = 0.5  # m
 _NEAREST_SOURCE = 0.25  # m
+_MOST_OVER_FLANKS = 30
 _SLOWEST_RATE = 90.0  # Hz; slower instruments filter the mains out themselves
 
 
@@ -73,4 +74,9 @@ def despike(
     resolution = changes[changes > 0].min() if changes.any() else 0.0
     noise = max(white_noise(values), resolution if np.median(changes) == 0 else 0.0)
     spikes = np.abs(values - smooth) > np.maximum(threshold * noise, (2 + sharpest) * relief)
+    if spikes.any():
+        # The median hides an anomaly's side lobes as well as its peak, so look at them as read.
+        high = maximum_filter1d(np.where(spikes, -np.inf, values), 7)
+        flanks = high - minimum_filter1d(np.where(spikes, np.inf, values), 7)
+        spikes &= np.abs(values - smooth) > min(2 + sharpest, _MOST_OVER_FLANKS) * flanks
     return np.where(spikes, smooth, values), spikes

@@ -48,10 +48,11 @@ def _add_removed(report: Report, done: Processed, sample: list[Line]) -> None:
     removed = fitted(done.map.removed.values)
     if np.fmax.reduce(removed, None) - np.fmin.reduce(removed, None) > 1e-6:
         low, high = colour_range(removed)
+        decimals = max(2 - int(np.floor(np.log10(high - low))), 0)
         report.image(
             picture(removed, low, high),
-            f"Raw less processed (removed.tif), north up, from {digits(low, 6)} (blue) to "
-            f"{digits(high, 6)} {unit} (red). Errors follow the lines; shapes that cross them are "
+            f"Raw less processed (removed.tif), north up, from {low:,.{decimals}f} (blue) to "
+            f"{high:,.{decimals}f} {unit} (red). Errors follow the lines; shapes that cross them are "
             "ground" + (", as the regional field is." if done.corrections.regional else "."),
         )
     raw, value = [line.raw for line in sample], [line.value for line in sample]

@@ -47,7 +47,7 @@ def fit_errors(
     values = stations.values - np.median(stations.values)
     seen, weights = contrasts.matrix @ values, contrasts.worth
 
-    offsets = LineOffsets(stations, contrasts)
+    offsets = LineOffsets(stations, contrasts, spacing)
     for _ in range(_ROUNDS):
         weights = _weights(seen - offsets.design @ offsets.free(seen, weights), contrasts)
 

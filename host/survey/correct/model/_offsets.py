@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
 
 from host._arrays import Floats, Mask
 from host.survey.correct._stations import Stations
@@ -13,6 +14,7 @@ from host.survey.correct.model._terms import groups
 
 _ODD = 3.5  # standard deviations
 _ROGUE = 5.0
+_ALIKE = 2.5
 _FLANK = 1.5
 _STRONG = 0.3  # of the largest offset
 _WEAKEST_FLANK = 0.06  # of the largest offset
@@ -22,7 +24,8 @@ _RAGGED = 0.6  # of the offsets' power, in their differences from their neighbou
 _FEWEST_ERRATIC = 4  # lone lines that are far off
 _FEWEST_RAGGED = 6  # lines
 _FEWEST_STATIONS = 10
-_NEAREST = 4
+_NEAREST = 12
+_PROBE_EVERY = 3  # stations
 
 
 def solve(normal: sparse.csr_array, variances: Floats, sides: Floats) -> Floats:
@@ -40,10 +43,10 @@ def solve(normal: sparse.csr_array, variances: Floats, sides: Floats) -> Floats:
 class LineOffsets:
     """`design` takes the lines' offsets to the contrasts."""
 
-    def __init__(self, stations: Stations, contrasts: Contrasts) -> None:
+    def __init__(self, stations: Stations, contrasts: Contrasts, spacing: float | None) -> None:
         self.design = contrasts.matrix @ groups(stations.line)
         self._transposed = self.design.T.tocsr()
-        self._beside = _adjacency(stations, contrasts)
+        self._beside = _adjacency(stations, spacing)
         # A short or a rough line that stands out may only cross a narrow anomaly.
         steps = stations.line_medians(np.abs(stations.values[stations.step(1)] - stations.values))
         self._least_rogue = np.where(np.diff(stations.starts) < _FEWEST_STATIONS, np.inf, 2 * steps)
@@ -120,17 +123,28 @@ class LineOffsets:
         ragged = total((offsets - around) ** 2) > _RAGGED * total(offsets**2)
         self._ragged |= near & ragged & (strong >= _FEWEST_RAGGED)
         alike = offsets[other] * offsets[line] > _STRONG * offsets[line] ** 2
-        joined = odd & (np.bincount(line, alike + odd[other] / 2, len(odd)) >= 1)
+        alike &= sizes[other] > _ALIKE
+        flank = odd[other] & (np.abs(offsets[other]) < np.abs(offsets[line]) / 2)
+        joined = odd & (np.bincount(line, alike + flank / 2, len(odd)) >= 1)
         band = (total(joined) > 0) & (strong <= _WIDEST_BAND) & (sizes > _FLANK) & ~self._ragged
         return band, total(joined) == 0
 
 
-def _adjacency(stations: Stations, contrasts: Contrasts) -> sparse.csr_array:
-    """Which lines run next to which."""
-    line = np.repeat(stations.line, _NEAREST)
-    other = stations.line[contrasts.neighbours[: len(stations), :_NEAREST]].ravel()
+def _adjacency(stations: Stations, spacing: float | None) -> sparse.csr_array:
+    """Which lines run next to which, for a good part of either's length."""
+    # Squeezed along the lines, so that where stations fall on them does not decide.
+    squeeze = spacing / max(2 * stations.interval, spacing) if spacing else 1.0
+    plane = np.column_stack([squeeze * stations.frame.real, stations.frame.imag])
+    probes = np.arange(0, len(stations), _PROBE_EVERY)
+    found = KDTree(plane, balanced_tree=False).query(plane[probes], _NEAREST)[1]
+    across = plane[found, 1] - plane[probes, 1, None]
+    own, others = stations.line[probes], stations.line[found]
     shape = (len(stations.sensors),) * 2
-    counts = sparse.csr_array(((line != other) * 1.0, (line, other)), shape)
-    counts = (counts + counts.T).tocoo()
-    close = counts.data > 0.6 * counts.max(axis=1).toarray().ravel()[counts.row]
-    return sparse.csr_array((close[close], (counts.row[close], counts.col[close])), shape)
+    votes = sparse.csr_array(shape)
+    for side in across > 0, across < 0:
+        fits = side & (others != own[:, None])
+        rows = np.flatnonzero(fits.any(axis=1))
+        pairs = own[rows], others[rows, fits[rows].argmax(axis=1)]
+        votes = votes + sparse.csr_array((np.ones(len(rows)), pairs), shape)
+    close = votes.multiply(1 / np.maximum(np.bincount(own, minlength=shape[0]), 1)[:, None]) > 0.4
+    return sparse.csr_array(close + close.T)

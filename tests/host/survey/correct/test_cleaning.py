@@ -25,3 +25,9 @@ def test_a_turning_point_near_the_end_of_a_line_is_no_spike():
     values = np.r_[5000 + np.sin(np.arange(40) / 9), 5060, 5142, 5214, 5249, 5213, 5144]
     for each in values, values[::-1]:
         assert not despike(each, step=50, height=0)[1].any()
+
+
+def test_a_sharp_peak_with_side_lobes_is_no_spike():
+    values = np.random.default_rng(0).normal(0, 0.5, 60)
+    values[25:33] += -10, -60, -170, 30, 1040, 340, 10, -25
+    assert not despike(values, step=0.26, height=0.4)[1].any()
