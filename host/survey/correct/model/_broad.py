@@ -16,7 +16,7 @@ from host.survey.correct.model._terms import GEOLOGY, GROUND, KEPT, Term
 
 _BATCH = 8192
 _DRIFT_TOLL = 8.0  # more evidence, where a false drift would take geology with it
-_UNSTEADY = 2.0  # the variance of the lines' offsets, over that of their estimates
+_UNSTEADY = 4.0  # the variance of the lines' offsets, over that of their estimates
 _ROUGHER = 1.1
 
 

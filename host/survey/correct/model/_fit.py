@@ -108,7 +108,7 @@ def _negligible(errors: dict[str, Floats], left: Floats, contrasts: Contrasts) -
 
     Such errors do not show on a map, and these terms are the likeliest to take some ground.
     """
-    if not errors or not errors.keys() <= {"line", "stripes"}:
+    if not errors or not errors.keys() <= {"line", "stripes", "drift"}:
         return False
     own = contrasts.matrix.diagonal()
     roughness = robust_sigma(left[: len(own)][own > 0] / own[own > 0])

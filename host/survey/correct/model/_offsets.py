@@ -125,7 +125,7 @@ class LineOffsets:
         alike = offsets[other] * offsets[line] > _STRONG * offsets[line] ** 2
         alike &= sizes[other] > _ALIKE
         flank = odd[other] & (np.abs(offsets[other]) < np.abs(offsets[line]) / 2)
-        joined = odd & (np.bincount(line, alike + flank / 2, len(odd)) >= 1)
+        joined = odd & (np.bincount(line, alike | flank, len(odd)) > 0)
         band = (total(joined) > 0) & (strong <= _WIDEST_BAND) & (sizes > _FLANK) & ~self._ragged
         return band, total(joined) == 0
 

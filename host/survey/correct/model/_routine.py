@@ -11,6 +11,7 @@ _PAUSE_IN_LINES = 10
 _MOST_SESSIONS = 200
 _LONGEST_CYCLE = 32
 _FEWEST_LINES = 4
+_RAGGED = 1.3  # a wave of five lines has 1.18, and independent offsets 1.73
 _JUMP = 6.0  # times the usual step between lines
 _BESIDE_JUMP = 0.2  # of it, in the steps on either side
 
@@ -32,7 +33,11 @@ def sensor_cycle(stations: Stations) -> int:
 
     def cost(period: int) -> float:
         cycles = np.append(steps, np.full(-len(steps) % period, np.nan)).reshape(-1, period)
-        left = np.nansum(np.abs(cycles - median(cycles, axis=0))) / (len(steps) - period)
+        pattern = median(cycles, axis=0)
+        # Ground can repeat too, as furrows or a seeded test site do, but it does so smoothly.
+        if period > 1 and np.std(pattern - np.roll(pattern, 1)) < _RAGGED * np.std(pattern):
+            return np.inf
+        left = np.nansum(np.abs(cycles - pattern)) / (len(steps) - period)
         return float(2 * count * np.log(left + 1e-12) + period * np.log(count))
 
     return min(range(1, min(count // 3, _LONGEST_CYCLE) + 1), key=cost)

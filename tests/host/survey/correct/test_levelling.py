@@ -73,6 +73,11 @@ def test_sensors_are_matched_and_the_slope_across_them_stays(soil, labelled):
     assert np.std(result.value - soil.ground - soil.east) < 0.2
 
 
+def test_furrows_along_the_lines_are_no_pattern_of_sensors(soil):
+    furrows = 4 * np.sin(2 * np.pi * soil.east / 4)
+    assert share(furrows, soil.corrected(furrows).value - soil.ground) > 0.9
+
+
 def test_bad_lines_are_mended_and_the_others_are_left(soil):
     result = soil.corrected(10.0 * (soil.line == 17) - 20 * (soil.line == 30))
     assert np.ptp(result.value - soil.ground) < 0.6
