@@ -47,3 +47,8 @@ def test_the_table_of_instruments_is_whole(name):
         assert all(f"`{key}`" in row for key in driver.settings_type.model_fields)
         for command, hazardous in driver.commands().items():
             assert (f"**`{command}`**" if hazardous else f" `{command}`") in row
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in readme] == []
