@@ -52,8 +52,8 @@ def _add_removed(report: Report, done: Processed, sample: list[Line]) -> None:
         report.image(
             picture(removed, low, high),
             f"Raw less processed (removed.tif), north up, from {low:,.{decimals}f} (blue) to "
-            f"{high:,.{decimals}f} {unit} (red). Errors follow the lines; shapes that cross them are "
-            "ground" + (", as the regional field is." if done.corrections.regional else "."),
+            f"{high:,.{decimals}f} {unit} (red). Errors follow the lines; shapes that cross them "
+            "are ground" + (", as the regional field is." if done.corrections.regional else "."),
         )
     raw, value = [line.raw for line in sample], [line.value for line in sample]
     report.table(

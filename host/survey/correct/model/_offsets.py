@@ -132,9 +132,9 @@ class LineOffsets:
 
 def _adjacency(stations: Stations, spacing: float | None) -> sparse.csr_array:
     """Which lines run next to which, for a good part of either's length."""
-    # Squeezed along the lines, so that where stations fall on them does not decide.
-    squeeze = spacing / max(2 * stations.interval, spacing) if spacing else 1.0
-    plane = np.column_stack([squeeze * stations.frame.real, stations.frame.imag])
+    # Scaled along the lines, so that the nearest stations reach just to the next line.
+    scale = spacing / (2 * stations.interval) if spacing and stations.interval else 1.0
+    plane = np.column_stack([scale * stations.frame.real, stations.frame.imag])
     probes = np.arange(0, len(stations), _PROBE_EVERY)
     found = KDTree(plane, balanced_tree=False).query(plane[probes], _NEAREST)[1]
     across = plane[found, 1] - plane[probes, 1, None]
