@@ -25,5 +25,5 @@ def cases() -> Iterator[Case]:
         peers={"Harmonica": lambda: harmonica.dipole_magnetic(*theirs, field="b")},
         # Harmonica's measured μ0 differs from 4π × 1e-7 in the tenth digit.
         check=lambda ours, peer: assert_close(_east_north_up(ours), peer, 1e-8),
-        target=8,
+        target=15,
     )

@@ -54,11 +54,22 @@ def cases() -> Iterator[Case]:
     polynomial = rng.normal([0, 100, 0, 0], [30, 0.7, 7e-5, 2e-7], (4, 3, 4))
     alignment = core_c.attitude_matrix(rng.uniform(-180, 180, (4, 3)))
     alignment = alignment @ core_c.orthogonality_matrix(rng.normal(90, 0.5, (4, 3)))
+    arguments = volts, polynomial, alignment, _POSITIONS
+    peers = {"NumPy": lambda: _numpy(volts, polynomial, alignment)}
     yield Case(
         work="Volts to tensor and invariants, 1 million samples",
-        ours=lambda: core_c.volts_to_tensor(volts, polynomial, alignment, _POSITIONS),
-        peers={"NumPy": lambda: _numpy(volts, polynomial, alignment)},
+        ours=lambda: core_c.volts_to_tensor(*arguments),
+        peers=peers,
         check=_check,
         target=10,
         yardsticks={"a copy of the volts": volts.copy},
+    )
+    # From other readings, so that the check sees whether it is overwritten.
+    out = core_c.volts_to_tensor(-volts, *arguments[1:])
+    yield Case(
+        work="The same, ours into the caller's memory (out=)",
+        ours=lambda: core_c.volts_to_tensor(*arguments, out=out),
+        peers=peers,
+        check=_check,
+        target=10,
     )

@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from core_c._arrays import Floats, finite, floats, pointer
+from core_c._arrays import Floats, allocate, check_outputs, finite, floats, pointer
 from core_c._calibration import checked_calibration
 from core_c._native import lib
 from core_c._threads import run_rows
@@ -29,6 +28,9 @@ _BASIS = np.array(
     dtype=np.float64,
 )
 
+# In the kernel's order.
+_ROW_SHAPES = {"field": (3,), "tensor": (3, 3), "i1": (), "i2": (), "asymmetry": (), "trace": ()}
+
 
 @dataclass(frozen=True)
 class ArrayTensor:
@@ -47,20 +49,31 @@ class ArrayTensor:
     """div B of the unconstrained fit in nT/m; NaN for a planar array, which cannot see it."""
 
 
-def array_tensor(fields: ArrayLike, positions: ArrayLike) -> ArrayTensor:
+def array_tensor(
+    fields: ArrayLike, positions: ArrayLike, *, out: ArrayTensor | None = None
+) -> ArrayTensor:
     """Fits B(r) = B₀ + G (r − centroid) to `fields` (..., k, 3) in nT at `positions` (k, 3) in m.
 
     G is held symmetric and traceless, so three sensors that are not in line determine it.
     Asymmetry and trace are zero in a linear field; they show noise, calibration error and the
     curvature of a near source. A row with a missing reading gives NaN throughout.
+
+    `out`, such as an earlier result, is overwritten and returned, which saves the time that the
+    system takes to supply new memory. Its arrays must be contiguous float64 of the result's shapes,
+    and overlap neither each other nor the readings.
     """
     fields = floats("fields", fields, None, 3, stacked=True)
     identity = np.broadcast_to([0.0, 1, 0, 0], (fields.shape[-2], 3, 4))
-    return volts_to_tensor(fields, identity, None, positions)
+    return volts_to_tensor(fields, identity, None, positions, out=out)
 
 
 def volts_to_tensor(
-    volts: ArrayLike, polynomial: ArrayLike, alignment: ArrayLike | None, positions: ArrayLike
+    volts: ArrayLike,
+    polynomial: ArrayLike,
+    alignment: ArrayLike | None,
+    positions: ArrayLike,
+    *,
+    out: ArrayTensor | None = None,
 ) -> ArrayTensor:
     """`array_tensor` of `apply_calibration`, in one pass over memory."""
     volts = floats("volts", volts, None, 3, stacked=True)
@@ -70,16 +83,16 @@ def volts_to_tensor(
     weights = np.einsum("rki,kij->rkj", _least_squares(positions.tobytes()), alignment, order="C")
     powers = polynomial.reshape(-1, 4).T.copy()
     settings = pointer(powers), pointer(weights), 3 * sensors
-    outputs = _allocate(rows, [(3,), (3, 3), (), (), (), ()])
-    run_rows(lib.mag_array_tensor, settings, (volts, *outputs), math.prod(rows), 6 * sensors)
-    return ArrayTensor(*outputs)
-
-
-def _allocate(rows: tuple[int, ...], shapes: list[tuple[int, ...]]) -> list[Floats]:
-    """Arrays in one allocation: fetching fresh pages costs more than the arithmetic does."""
-    ends = [0, *accumulate(math.prod(rows + shape) for shape in shapes)]
-    memory = np.empty(ends[-1])
-    return [memory[ends[i] : ends[i + 1]].reshape(rows + shape) for i, shape in enumerate(shapes)]
+    shapes = {name: rows + shape for name, shape in _ROW_SHAPES.items()}
+    if out is None:
+        out = ArrayTensor(**allocate(shapes))
+    elif isinstance(out, ArrayTensor):
+        check_outputs(out, shapes, volts)
+    else:
+        raise TypeError(f"out must be an ArrayTensor, not {type(out).__name__}")
+    arrays = volts, *(getattr(out, name) for name in shapes)
+    run_rows(lib.mag_array_tensor, settings, arrays, math.prod(rows), 2 * sensors)
+    return out
 
 
 @lru_cache(maxsize=16)

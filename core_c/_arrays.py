@@ -1,5 +1,7 @@
 """Checks what crosses into C, so that the C may trust every pointer and count it is given."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,10 @@ _C_TYPES: dict[object, str] = {
     np.dtype(np.float32): "float[]",
     **{np.dtype(f"{u}int{n}"): f"{u}int{n}_t[]" for u in ("", "u") for n in (8, 16, 32, 64)},
 }
+
+# In float64 values.
+_CACHE_LINE = 8
+_HUGE_PAGE = 2**18
 
 
 def floats(name: str, value: ArrayLike, *shape: int | None, stacked: bool = False) -> Floats:
@@ -68,6 +74,45 @@ def finite(name: str, array: Floats) -> Floats:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite")
     return array
+
+
+def allocate(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Floats]:
+    """Empty arrays in one allocation, each starting on a cache line.
+
+    Fetching fresh pages can cost more than the arithmetic does, so a large allocation is made to
+    cover whole huge pages, which the system supplies faster.
+    """
+    starts, size = [], 0
+    for shape in shapes.values():
+        starts.append(size)
+        size += math.prod(shape) + -math.prod(shape) % _CACHE_LINE
+    unit = _HUGE_PAGE if size >= 8 * _HUGE_PAGE else _CACHE_LINE
+    memory = np.empty(size + 2 * unit)
+    memory = memory[-memory.ctypes.data // memory.itemsize % unit :]
+    return {
+        name: memory[start : start + math.prod(shape)].reshape(shape)
+        for (name, shape), start in zip(shapes.items(), starts, strict=True)
+    }
+
+
+def check_outputs(out: object, shapes: Mapping[str, tuple[int, ...]], readings: Floats) -> None:
+    """Refuses `out` unless C can write each array that `shapes` names, harming nothing."""
+    others = {"the readings": readings}
+    for attribute, shape in shapes.items():
+        name, array = f"out.{attribute}", getattr(out, attribute)
+        # A mask would go on describing the old values.
+        if not isinstance(array, np.ndarray) or hasattr(array, "mask"):
+            raise TypeError(f"{name} must be a plain NumPy array, not {type(array).__name__}")
+        if array.dtype != np.float64:
+            raise TypeError(f"{name} must hold native float64, not {array.dtype}")
+        if array.shape != shape:
+            raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
+        if not (array.flags.c_contiguous and array.flags.aligned and array.flags.writeable):
+            raise ValueError(f"{name} must be writable, aligned and contiguous")
+        for other, values in others.items():
+            if np.may_share_memory(array, values):
+                raise ValueError(f"{name} overlaps {other}")
+        others[name] = array
 
 
 def pointer(array: NDArray[Any]) -> Any:

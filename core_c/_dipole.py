@@ -37,7 +37,7 @@ def _summed(
         raise ValueError(f"there are {len(positions)} positions but {len(moments)} moments")
     out = np.empty(points.shape + extra_axes)
     sources = pointer(positions), pointer(moments), len(positions)
-    run_rows(kernel, sources, (points, out), points.size // 3, 3 + len(positions))
+    run_rows(kernel, sources, (points, out), points.size // 3, 3 + len(positions) / 2)
     return out
 
 

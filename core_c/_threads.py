@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from threading import Thread
 from typing import Any
@@ -12,6 +13,8 @@ from core_c._native import lib
 
 # About a millisecond of work: less does not repay starting a thread.
 _NANOSECONDS_PER_THREAD = 1_000_000
+# Python sees Ctrl-C only between calls of C.
+_LONGEST_CALL_NANOSECONDS = 50_000_000
 
 
 def thread_limit() -> int:
@@ -30,8 +33,7 @@ def share(work: Callable[[int, int], None], count: int, nanoseconds: float) -> N
 
     Threads last for one call, so a forked process inherits no dead pool.
     """
-    worthwhile = min(int(nanoseconds // _NANOSECONDS_PER_THREAD), count)
-    parts = min(worthwhile, thread_limit()) if worthwhile > 1 else 1
+    parts = _thread_count(count, nanoseconds)
     if parts == 1:
         work(0, count)
         return
@@ -53,9 +55,11 @@ def share(work: Callable[[int, int], None], count: int, nanoseconds: float) -> N
             guarded(*span)
         else:
             threads.append(thread)
-    guarded(*first)
-    for thread in threads:
-        thread.join()
+    try:
+        guarded(*first)
+    finally:  # Even after Ctrl-C, nothing may write to the caller's arrays once this returns.
+        for thread in threads:
+            thread.join()
     if errors:
         raise errors[0]
 
@@ -72,10 +76,45 @@ def run_rows(
         return
     strided = [(pointer(array), array.size // rows) for array in arrays]
 
-    # Threads take whole blocks: a block's last few rows can round differently from the rest, and
-    # the answer must not depend on the number of threads.
-    def work(first_block: int, stop_block: int) -> None:
-        start, stop = first_block * lib.MAG_BLOCK, min(stop_block * lib.MAG_BLOCK, rows)
+    def run(start: int, stop: int) -> None:
         kernel(*settings, *[first + start * width for first, width in strided], stop - start)
 
-    share(work, math.ceil(rows / lib.MAG_BLOCK), rows * row_nanoseconds)
+    if rows * row_nanoseconds < 2 * _NANOSECONDS_PER_THREAD:
+        run(0, rows)
+        return
+    threads = _thread_count(math.ceil(rows / lib.MAG_BLOCK), rows * row_nanoseconds)
+    waiting = deque(_spans(rows, row_nanoseconds, threads))
+
+    def take_spans(*_: int) -> None:
+        try:
+            while True:
+                try:
+                    span = waiting.popleft()
+                except IndexError:
+                    return
+                run(*span)
+        finally:  # An error or Ctrl-C stops the other threads too.
+            waiting.clear()
+
+    share(take_spans, threads, rows * row_nanoseconds)
+
+
+def _thread_count(most: int, nanoseconds: float) -> int:
+    worthwhile = min(int(nanoseconds // _NANOSECONDS_PER_THREAD), most)
+    return min(worthwhile, thread_limit()) if worthwhile > 1 else 1
+
+
+def _spans(rows: int, row_nanoseconds: float, threads: int) -> Iterator[tuple[int, int]]:
+    """Ever shorter ranges of rows, so that threads end together even if one starts late.
+
+    They are whole blocks: a block's last few rows can round differently from the rest, and the
+    answer must not depend on the number of threads.
+    """
+    start = 0
+    while start < rows:
+        left = (rows - start) * row_nanoseconds
+        wanted = left if threads == 1 else max(left / (2 * threads), _NANOSECONDS_PER_THREAD / 4)
+        blocks = min(wanted, _LONGEST_CALL_NANOSECONDS) / row_nanoseconds / lib.MAG_BLOCK
+        stop = min(start + math.ceil(blocks) * lib.MAG_BLOCK, rows)
+        yield start, stop
+        start = stop

@@ -12,7 +12,8 @@
  * by, bz, gxx, gxy, gxz, gyy, gyz, three components of curl B, and div B.
  *
  * Writes, for n rows: the field (3) in nT, the row-major tensor (9) in nT/m, its invariants,
- * |curl B| and div B. Allocates nothing; no output may overlap an input. */
+ * |curl B| and div B. Allocates nothing; no output may overlap an input or another output.
+ * Long outputs are written fastest if each starts on a multiple of 64 bytes. */
 void mag_array_tensor(const double *polynomial, const double *weights, size_t axes,
                       const double *readings, double *field, double *tensor, double *i1, double *i2,
                       double *asymmetry, double *trace, size_t n);

@@ -1,4 +1,7 @@
+#include <stdint.h>
+
 #include "algebra.h"
+#include "avx512.h"
 #include "mag_array.h"
 
 /* Axes are weighed this many at a time, so that each sum stays in a register. */
@@ -81,8 +84,81 @@ MAG_INLINE void array_kernel(const double *polynomial, const double *weights, si
     }
 }
 
-MAG_DISPATCH(mag_array_tensor, array_kernel,
-             (const double *polynomial, const double *weights, size_t axes, const double *readings,
-              double *field, double *tensor, double *i1, double *i2, double *asymmetry,
-              double *trace, size_t n),
-             (polynomial, weights, axes, readings, field, tensor, i1, i2, asymmetry, trace, n))
+#if MAG_X86_DISPATCH
+/* The readings are fetched this many rows before they are needed. */
+#define AHEAD 64
+
+/* The results of this many rows, 8 MB, would not stay in the cache. Writing them straight to
+ * memory saves reading what they replace. */
+#define UNCACHED_ROWS 65536
+
+typedef struct {
+    double *field, *tensor, *i1, *i2, *asymmetry, *trace;
+} outputs;
+
+MAG_WIDE void weigh_lanes(lanes *results, const double *polynomial, const double *weights,
+                          size_t axes, const double *readings, size_t rows, const double *ahead) {
+    MAG_UNROLL for (size_t r = 0; r < MAG_ARRAY_RESULTS; r++) results[r] = _mm512_setzero_pd();
+    for (size_t first = 0; first < axes; first += 4) {
+        const size_t count = axes - first < 4 ? axes - first : 4;
+        lanes volts[4];
+        load_columns(volts, readings + first, axes, count, rows);
+        MAG_UNROLL for (size_t j = 0; j < 4; j++) {
+            if (j == count) break;
+            if (rows == LANES) MAG_PREFETCH(ahead + LANES * (first + j));
+            const double *c = polynomial + first + j;
+            const lanes v = volts[j];
+            const lanes field = c[0] + v * (c[axes] + v * (c[2 * axes] + v * c[3 * axes]));
+            MAG_UNROLL for (size_t r = 0; r < MAG_ARRAY_RESULTS; r++)
+                results[r] += weights[r * axes + first + j] * field;
+        }
+    }
+}
+
+MAG_WIDE void put_results(outputs to, size_t i, size_t rows, const lanes *r, int past_cache) {
+    const lanes xx = r[3], xy = r[4], xz = r[5], yy = r[6], yz = r[7], zz = -(xx + yy);
+    put_vectors(to.field + 3 * i, 0, 3 * rows, (wide_vector){r[0], r[1], r[2]}, past_cache);
+    /* Eight tensors are 24 rows of three. */
+    MAG_UNROLL for (size_t part = 0; part < 3; part++) {
+        const wide_vector row = {interleaved(xx, xy, xz, part), interleaved(xy, yy, yz, part),
+                                 interleaved(xz, yz, zz, part)};
+        put_vectors(to.tensor + 9 * i, 3 * LANES * part, 9 * rows, row, past_cache);
+    }
+    const lanes i1 = -0.5 * (xx * xx + yy * yy + zz * zz) - (xy * xy + xz * xz + yz * yz);
+    const lanes i2 = xx * (yy * zz - yz * yz) + xy * (xz * yz - xy * zz) + xz * (xy * yz - xz * yy);
+    const lanes curl = _mm512_sqrt_pd(r[8] * r[8] + r[9] * r[9] + r[10] * r[10]);
+    put(to.i1 + i, 0, rows, i1, past_cache);
+    put(to.i2 + i, 0, rows, i2, past_cache);
+    put(to.asymmetry + i, 0, rows, curl, past_cache);
+    put(to.trace + i, 0, rows, r[11], past_cache);
+}
+
+MAG_WIDE void wide_array_kernel(const double *polynomial, const double *weights, size_t axes,
+                                const double *readings, double *field, double *tensor, double *i1,
+                                double *i2, double *asymmetry, double *trace, size_t n) {
+    const outputs to = {field, tensor, i1, i2, asymmetry, trace};
+    const uintptr_t addresses = (uintptr_t)field | (uintptr_t)tensor | (uintptr_t)i1 |
+                                (uintptr_t)i2 | (uintptr_t)asymmetry | (uintptr_t)trace;
+    const int past_cache = n >= UNCACHED_ROWS && addresses % sizeof(lanes) == 0;
+    for (size_t i = 0; i < n; i += LANES) {
+        const size_t rows = n - i < LANES ? n - i : LANES;
+        const double *from = readings + i * axes;
+        const double *ahead = n - i >= AHEAD + LANES ? from + AHEAD * axes : from;
+        lanes results[MAG_ARRAY_RESULTS];
+        if (axes == GROUP && rows == LANES) {
+            weigh_lanes(results, polynomial, weights, GROUP, from, LANES, ahead);
+            put_results(to, i, LANES, results, past_cache);
+        } else {
+            weigh_lanes(results, polynomial, weights, axes, from, rows, ahead);
+            put_results(to, i, rows, results, past_cache);
+        }
+    }
+    if (past_cache) _mm_sfence();
+}
+#endif
+
+MAG_DISPATCH_WIDE(mag_array_tensor, array_kernel, wide_array_kernel,
+                  (const double *polynomial, const double *weights, size_t axes,
+                   const double *readings, double *field, double *tensor, double *i1, double *i2,
+                   double *asymmetry, double *trace, size_t n),
+                  (polynomial, weights, axes, readings, field, tensor, i1, i2, asymmetry, trace, n))

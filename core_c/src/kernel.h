@@ -29,12 +29,12 @@
 #define MAG_X86_DISPATCH 0
 #endif
 
-/* Defines `void name parameters`, which runs the inline `kernel arguments` on the widest path. */
+/* Defines `void name parameters`, which runs the inline `kernel arguments` on the widest path.
+ * With AVX-512 it runs `wide arguments` instead, which need exist only if MAG_X86_DISPATCH. */
 #if MAG_X86_DISPATCH
-#define MAG_DISPATCH(name, kernel, parameters, arguments)                                          \
-    __attribute__((target("avx512f,avx512dq,avx512vl,fma"))) static void name##_avx512 parameters {\
-        kernel arguments;                                                                          \
-    }                                                                                              \
+#define MAG_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,fma")))
+#define MAG_DISPATCH_WIDE(name, kernel, wide, parameters, arguments)                               \
+    MAG_AVX512 static void name##_avx512 parameters { wide arguments; }                            \
     __attribute__((target("avx2,fma"))) static void name##_avx2 parameters { kernel arguments; }   \
     void name parameters {                                                                         \
         switch (mag_vector_path()) {                                                               \
@@ -44,9 +44,12 @@
         }                                                                                          \
     }
 #else
-#define MAG_DISPATCH(name, kernel, parameters, arguments)                                          \
+#define MAG_DISPATCH_WIDE(name, kernel, wide, parameters, arguments)                               \
     void name parameters { kernel arguments; }
 #endif
+
+#define MAG_DISPATCH(name, kernel, parameters, arguments)                                          \
+    MAG_DISPATCH_WIDE(name, kernel, kernel, parameters, arguments)
 
 MAG_INLINE size_t block_rows(size_t start, size_t n) {
     return n - start < MAG_BLOCK ? n - start : MAG_BLOCK;

@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import null_space
 from scipy.spatial.transform import Rotation
 
@@ -98,3 +100,41 @@ def test_a_missing_reading_spoils_its_whole_row_and_no_other(rng, tetrahedron):
 def test_a_geometry_that_cannot_give_the_tensor_is_refused(positions, message):
     with pytest.raises(ValueError, match=message):
         core_c.array_tensor(np.zeros(np.shape(positions)), positions)
+
+
+# The longest is written past the cache in our own memory, but not at the caller's odd address.
+@pytest.mark.parametrize("rows", [(), (0,), (13,), (5, 7), (70_003,)])
+def test_the_callers_memory_gets_the_same_answer(rng, tetrahedron, monkeypatch, rows):
+    monkeypatch.setenv("MAGSTACK_THREADS", "1")
+    fields = rng.normal(size=(*rows, 4, 3))
+    expected = vars(core_c.array_tensor(fields, tetrahedron))
+    memory = {name: np.full(values.size + 2, 7.0) for name, values in expected.items()}
+    out = core_c.ArrayTensor(
+        **{name: memory[name][1:-1].reshape(values.shape) for name, values in expected.items()}
+    )
+    assert core_c.array_tensor(fields, tetrahedron, out=out) is out
+    for name, values in expected.items():
+        assert_array_equal(memory[name], [7, *values.ravel().tolist(), 7])
+
+
+@pytest.mark.parametrize(
+    ("wrong", "error", "message"),
+    [
+        (lambda out, fields: np.empty(6), TypeError, "out must be an ArrayTensor"),
+        (lambda out, fields: replace(out, i1=[0.0] * 6), TypeError, "out.i1 must be a plain"),
+        (lambda out, fields: replace(out, i1=np.ma.zeros(6)), TypeError, "must be a plain"),
+        (lambda out, fields: replace(out, i2=np.empty(6, "f4")), TypeError, "float64"),
+        (lambda out, fields: replace(out, i2=np.empty(6, ">f8")), TypeError, "native"),
+        (lambda out, fields: replace(out, trace=np.empty(5)), ValueError, r"shape \(6,\)"),
+        (lambda out, fields: replace(out, trace=np.empty(12)[::2]), ValueError, "contiguous"),
+        (lambda out, fields: replace(out, trace=np.frombuffer(bytes(48))), ValueError, "writable"),
+        (lambda out, fields: replace(out, i2=out.i1), ValueError, "out.i2 overlaps out.i1"),
+        (lambda out, fields: replace(out, i1=fields.ravel()[:6]), ValueError, "the readings"),
+    ],
+)
+def test_unfit_memory_is_refused_untouched(rng, tetrahedron, wrong, error, message):
+    out = core_c.array_tensor(np.zeros((6, 4, 3)), tetrahedron)
+    fields = rng.normal(size=(6, 4, 3))
+    with pytest.raises(error, match=message):
+        core_c.array_tensor(fields, tetrahedron, out=wrong(out, fields))
+    assert not out.field.any()

@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -86,3 +88,42 @@ def test_a_point_on_a_dipole_spoils_only_its_own_row():
 def test_no_sources_give_no_field():
     none = np.empty((0, 3))
     assert core_c.dipole_field(np.ones((2, 3)), none, none).tolist() == [[0, 0, 0]] * 2
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 5, 127, 128, 129, 259])
+def test_every_source_counts_once(rng, count):
+    points = scene(rng, 21)[0]
+    sources = rng.uniform([-2, -2, 0], [2, 2, 2], (count, 3)), rng.normal(size=(count, 3))
+    assert_allclose(
+        core_c.dipole_field(points, *sources), numpy_field(points, *sources), rtol=0, atol=1e-10
+    )
+
+
+def among_silent_sources(points, place, moment):
+    """The field of a dipole at the origin. Its place in the list chooses the arithmetic."""
+    positions, moments = np.full((5, 3), -7.0), np.zeros((5, 3))
+    positions[place], moments[place] = 0, moment
+    return core_c.dipole_field(points, positions, moments)
+
+
+@pytest.mark.parametrize("place", range(5))
+def test_the_field_has_full_precision_at_any_distance(rng, place):
+    # The squares of these are exact, so any error is the kernel's.
+    distances = np.ldexp(rng.integers(2**25, 2**26, 3000), rng.integers(-320, 280, 3000))
+    field = among_silent_sources(np.outer(distances, [1, 0, 0]), place, [0, 0, 1])[:, 2]
+    errors = [
+        float(Fraction(found) * Fraction(distance) ** 3 / -100 - 1)
+        for found, distance in zip(field, distances, strict=True)
+    ]
+    assert np.abs(errors).max() < 5 * np.finfo(float).eps
+    assert abs(np.mean(errors)) < 0.2 * np.finfo(float).eps
+
+
+@pytest.mark.parametrize("place", range(5))
+def test_distances_at_the_ends_of_the_range(place):
+    distances = [1, 1e120, 1e154, 1e155, 1e300, 0, 1e-170, 1e-160, 1e-120, np.nan, np.inf]
+    points = np.zeros((len(distances), 3))
+    points[:, 2] = distances
+    field = among_silent_sources(points, place, [0, 0, 1])[:, 2]
+    expected = [200, 0, 0, 0, 0, np.nan, np.inf, np.inf, np.inf, np.nan, np.nan]
+    assert_allclose(field, expected, rtol=1e-15)

@@ -1,4 +1,5 @@
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -40,6 +41,55 @@ def test_the_parts_run_at_once_and_cover_the_rows(threads):
 
     _threads.share(work, 10, 1000)
     assert sorted(spans) == [(0, 3), (3, 6), (6, 10)]
+
+
+def run_numbered_rows(on_rows, count):
+    """Gives `on_rows` the range of rows of each call of a kernel."""
+
+    def kernel(numbers, rows):
+        on_rows(range(int(numbers[0]), int(numbers[0]) + rows))
+
+    _threads.run_rows(kernel, (), [np.arange(float(count))], count, 10)
+
+
+def test_a_slow_thread_leaves_its_rows_to_the_others(threads):
+    threads(2)
+    caller, done, rest_done, held = threading.current_thread(), [], threading.Event(), []
+
+    def on_rows(rows):
+        if threading.current_thread() is caller:
+            done.extend(rows)
+        else:
+            held.extend(rows)
+        if len(done) + len(held) == 10_001:
+            rest_done.set()
+        if threading.current_thread() is not caller:
+            assert rest_done.wait(timeout=30)
+
+    run_numbered_rows(on_rows, 10_001)
+    assert sorted(done + held) == list(range(10_001))
+    assert len(held) < 3000
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_ctrl_c_ends_a_long_call_and_its_threads(threads, monkeypatch, count):
+    threads(count)
+    monkeypatch.setattr(_threads, "_LONGEST_CALL_NANOSECONDS", 640)
+    caller, done, before = threading.current_thread(), [], set(threading.enumerate())
+    interrupted = threading.Event()
+
+    def on_rows(rows):
+        done.extend(rows)
+        if threading.current_thread() is caller:
+            interrupted.set()
+            raise KeyboardInterrupt
+        interrupted.wait(timeout=30)
+        time.sleep(0.01)
+
+    with pytest.raises(KeyboardInterrupt):
+        run_numbered_rows(on_rows, 100_000)
+    assert len(done) < 20_000
+    assert set(threading.enumerate()) <= before
 
 
 def test_a_failure_in_another_thread_reaches_the_caller(threads):

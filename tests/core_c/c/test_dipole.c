@@ -42,6 +42,20 @@ static void field_and_tensor_match_the_textbook(size_t rows) {
     free(points), free(positions), free(moments), free(field), free(tensor);
 }
 
+static void many_sources_add_up(size_t rows) {
+    const size_t count = 131;
+    double *points = points_above(rows), *positions = random_doubles(3 * count, -0.5, 0.5);
+    double *moments = random_doubles(3 * count, -1, 1), *field = random_doubles(3 * rows, 0, 1);
+    mag_dipole_field(positions, moments, count, points, field, rows);
+    for (size_t n = 0; n < 3 * rows; n++) {
+        double sum = 0;
+        for (size_t s = 0; s < count; s++)
+            sum += textbook_field(points + n / 3 * 3, positions + 3 * s, moments + 3 * s, n % 3);
+        assert(is_close(field[n], sum, 1e-10));
+    }
+    free(points), free(positions), free(moments), free(field);
+}
+
 static void mapping_recovers_the_source(size_t rows) {
     const double source[3] = {0, 0, 0}, truth[3] = {0.3, -0.2, 0.5};
     double *points = points_above(rows), *field = allocate(3 * rows, sizeof(double));
@@ -66,6 +80,7 @@ static void mapping_recovers_the_source(size_t rows) {
 
 int main(void) {
     on_every_path(field_and_tensor_match_the_textbook);
+    on_every_path(many_sources_add_up);
     on_every_path(mapping_recovers_the_source);
     return 0;
 }
