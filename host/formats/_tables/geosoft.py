@@ -60,7 +60,9 @@ def plain(pieces: Iterator[bytes], channels: Channels) -> Iterator[bytes]:
             | text.is_in(["", channels.plain_header or ""])
         )
         if labelled:
-            labels = (kind.str.head(1).str.to_uppercase().replace("L", "") + name).forward_fill()
+            labels = (kind.str.head(1).str.to_uppercase().replace("L", "") + name).fill_null(
+                strategy="forward"
+            )
             labels = labels.fill_null(label or "")
             text, label = text + channels.separator + labels, labels[-1]
         rows = blanked(text, is_other).fill_null("")

@@ -159,7 +159,7 @@ class TimeReader:
         if date is not None and (date.cells.count() or self.clock in ("utc", "local")):
             days = self._calendar.days(date.holding(blanked(date.cells, ns.is_null())))
             # People write the date in a day's first row only.
-            days = days.forward_fill().zip_with(date.cells.is_null(), days)
+            days = days.fill_null(strategy="forward").zip_with(date.cells.is_null(), days)
             ns = date.without(
                 ns, date.cells.is_null() & days.is_null() & ns.is_not_null(), "gives no date"
             )
