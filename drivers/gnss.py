@@ -1,14 +1,13 @@
 """Any GNSS receiver that speaks NMEA, UBX or NovAtel/Tersus logs, in any mixture."""
 
 import asyncio
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from drivers._gnss_decoder import GnssDecoder
 from drivers._gnss_epochs import one_per_epoch
 from drivers._gnss_settings import DecodingSettings
-from drivers._ntrip import NtripClient
 from hal import (
     Block,
     Clock,
@@ -21,8 +20,10 @@ from hal import (
     VirtualClock,
 )
 from protocols import ubx
-from protocols._ntrip import Address
 from protocols.gnss import Message, Quality, Reply
+
+if TYPE_CHECKING:
+    from drivers._ntrip import NtripClient
 
 __all__ = ["Gnss", "Quality", "one_per_epoch"]
 
@@ -50,6 +51,8 @@ class GnssSettings(DecodingSettings):
     def _is_a_mount(self) -> Self:
         """Not a check of the one field, whose error would quote the address and its password."""
         if self.ntrip is not None:
+            from protocols._ntrip import Address
+
             Address.parse(self.ntrip)
         return self
 
@@ -78,7 +81,9 @@ class Gnss(Driver):
         settings = self.settings
         # A replay has no receiver, and a caster cannot follow virtual time.
         if settings.ntrip and self.transport.live and not isinstance(self.clock, VirtualClock):
-            self._ntrip = NtripClient(
+            from drivers import _ntrip
+
+            self._ntrip = _ntrip.NtripClient(
                 settings.ntrip,
                 self.clock,
                 timeout_s=settings.ntrip_timeout_s,

@@ -1,5 +1,6 @@
 """magstack record"""
 
+import gc
 import math
 from pathlib import Path
 from typing import Annotated
@@ -51,9 +52,13 @@ def record(
         raise InputError(f"--duration {duration:g}: must be a number of seconds above 0")
     if standby and web is None and mqtt is None:
         raise InputError("--standby needs --web or --mqtt, from which to start the recording")
-    session = Session(rig, None if standby else output)
-    services = [remote(web, mqtt, output), watchdog, *[arming] * arm, *[tracking] * track]
-    run_session(session, duration, services)
+    gc.freeze()  # a pass over all that has been imported would take a tenth of the start
+    try:
+        session = Session(rig, None if standby else output)
+        services = [remote(web, mqtt, output), watchdog, *[arming] * arm, *[tracking] * track]
+        run_session(session, duration, services)
+    finally:
+        gc.unfreeze()
     if not session.status().paths:
         warn("the recording was never started")
     healths = session.health()
