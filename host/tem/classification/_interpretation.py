@@ -112,6 +112,12 @@ def interpret(
             result.targets.append(replace(row.target, notes=row.notes))
             result.matches.append(row.match)
     result.notes += [f"station {s.label}".strip() + f" {s.failure}" for s in stations if s.failure]
+    result.notes += [
+        f"background {label} is unlike those before and after it, as if taken over metal; it "
+        "spoils the stations next to it, so leave it out or take it again"
+        for label in ground.odd_visits()
+        if stations
+    ]
     result.notes += matcher.notes
     return result
 

@@ -19,6 +19,9 @@ _TILT = 0.035  # radians
 _SLOPE = 0.05  # of the decay's exponent
 _PATTERNS = 9
 _DRAWS = 64
+_FEWEST_TO_COMPARE = 6
+_ODD = 25.0  # times the variance
+_NOT_SOIL = 0.05  # the share of a change that coil errors and the soil's model may leave
 _BY_CHANCE = 4.0  # variances
 _LEAST_HEIGHT = 0.08  # m
 _LEAST_DRIFT = 0.003  # of the cart's response
@@ -58,8 +61,8 @@ class Ground:
         self._cart = self._decay
         self._visits = {} if backgrounds is None else self._condensed(backgrounds)
 
-    def _condensed(self, shots: Responses) -> dict[int, tuple[Floats, Floats, Floats]]:
-        """Each loop's visits: times, amplitudes of the soil's decay by channel, and variances."""
+    def _condensed(self, shots: Responses) -> dict[int, tuple[Floats, Floats, Floats, list[str]]]:
+        """Each loop's visits: times, amplitudes of the soil's decay, their variances, and names."""
         weights = self._decay / separable_noise(shots)[1] ** 2
         weights /= weights @ self._decay
         shots = shots[np.argsort(shots.time_ns, kind="stable")]
@@ -78,6 +81,7 @@ class Ground:
                 np.array([own.time_ns[rows[0]] for rows in visits], float),
                 np.array([amplitudes[rows].mean(axis=0) for rows in visits]),
                 np.array([variances[rows].mean() / len(rows) for rows in visits]),
+                [str(own.labels[rows[0]]) for rows in visits],
             )
         return found
 
@@ -85,8 +89,11 @@ class Ground:
         loops = [int(loop) for loop in np.unique(station.loops) if loop in self._visits]
         if not loops:
             return Leftover(self._soil, 0.0, 0 * self._cart)
-        mean, spread = self._mean[loops].ravel(), self._spread[:, loops].reshape(_PATTERNS, -1)
-        basis = np.linalg.svd(spread, full_matrices=False)[2][: len(mean) // 4 + 1]
+        mean, spread, basis = (
+            self._mean[loops].ravel(),
+            self._spread[:, loops],
+            self._soil_basis(loops),
+        )
         visits = [self._around(loop, station.time_ns[0]) for loop in loops]
         levels = np.hstack([amplitudes for amplitudes, _ in visits])
         noise = np.mean([variance for _, variance in visits])
@@ -112,12 +119,31 @@ class Ground:
         strength = float(np.sqrt(2 * max(shown, varying, 0)))
         return Leftover(self._soil, strength, drift * self._cart)
 
+    def odd_visits(self) -> list[str]:
+        """The backgrounds that differ from those either side as neither soil nor drift does."""
+        odd = []
+        for loop, (_, amplitudes, variances, labels) in self._visits.items():
+            if len(labels) < _FEWEST_TO_COMPARE:
+                continue
+            changes, soil = np.diff(amplitudes, axis=0), self._soil_basis([loop])
+            rest = np.mean((changes - changes @ soil.T @ soil) ** 2, axis=1)
+            usual = max(np.median(rest), 2 * variances.mean())
+            large = rest > np.maximum(_ODD * usual, _NOT_SOIL**2 * np.mean(changes**2, axis=1))
+            both = np.r_[not large[1], large] & np.r_[large, not large[-2]]
+            odd += [labels[k] for k in np.flatnonzero(both)]
+        return list(dict.fromkeys(odd))
+
+    def _soil_basis(self, loops: list[int]) -> Floats:
+        """Orthonormal patterns over these loops' channels that hold most of the soil's changes."""
+        spread = self._spread[:, loops].reshape(_PATTERNS, -1)
+        return np.asarray(np.linalg.svd(spread, full_matrices=False)[2][: spread.shape[1] // 4 + 1])
+
     def _around(self, loop: int, time_ns: float) -> tuple[Floats, float]:
         """The amplitudes of two visits before and two after, and their variance.
 
         Where there are too few, the nearest stands for the rest.
         """
-        times, amplitudes, variances = self._visits[loop]
+        times, amplitudes, variances, _ = self._visits[loop]
         rows = (np.searchsorted(times, time_ns) + np.arange(-2, 2)).clip(0, len(times) - 1)
         return amplitudes[rows], float(variances[rows].mean())
 

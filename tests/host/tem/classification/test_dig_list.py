@@ -112,6 +112,18 @@ def test_what_cannot_be_analysed_comes_first_and_says_what_to_do(tmp_path, rng, 
     assert rows.north["empty"] == 20 and np.isnan(rows.down["empty"])
 
 
+@pytest.mark.parametrize("dirty", [0, 3])
+def test_a_background_over_metal_is_named(tmp_path, rng, dirty):
+    nail = site.clutter(rng, [0.2, 0.1, 0.1], (0.06, 0.08))
+    clear = [
+        station(rng, [nail] * (k == dirty), f"B{k}", 9.0 * k, 100.0 * k, site.rough(rng, 1e-3))
+        for k in range(8)
+    ]
+    tables = [each.assign(kind="background") for each in clear]
+    (note,) = interpret(survey_of(tmp_path, [*tables, station(rng, [site.ordnance(rng)])])).notes
+    assert note.startswith(f"background B{dirty} is unlike")
+
+
 def test_stations_without_names_are_told_apart_by_their_places(tmp_path, rng):
     tables = [station(rng, [site.ordnance(rng)], "", 9.0 * k, 60.0 * k) for k in range(2)]
     assert len(interpret(survey_of(tmp_path, tables)).stations) == 2
