@@ -34,6 +34,7 @@ def rank(
     force: Force = False,
 ) -> None:
     """Rank inverted targets against another library."""
+    from host._manifest import MANIFEST
     from host.formats import write_table
     from host.tem import Library
     from host.tem.publish import ranked_again, read_curves, read_dig_list
@@ -42,7 +43,7 @@ def rank(
     check_output(output, force=force, inputs=[curves, *filter(None, [library])])
     known = Library.load(library)
     targets, measured = read_curves(curves, table_options(columns, read_as))
-    inverted = curves.name == "curves.csv" and curves.with_name("stations.csv").is_file()
+    inverted = curves.name == "curves.csv" and curves.with_name(MANIFEST).is_file()
     earlier = read_dig_list(beside) if inverted and beside.is_file() else {}
     with naming(library or curves):
         ranked, notes = ranked_again(targets, measured, known, earlier)
