@@ -84,7 +84,14 @@ def survey_site(
     recipe = Recipe().changed({"instrument.calibration": (output / "calibration.json").absolute()})
     progress("Reading the recording", 0.0)
     survey = open_survey(output / "survey.mcap", recipe)
-    result = process_survey(survey, output, recipe, progress=progress, extend_report=add_simulation)
+    result = process_survey(
+        survey,
+        output,
+        recipe,
+        progress=progress,
+        extend_report=add_simulation,
+        sources=[output / "survey.mcap"],
+    )
     return result, Score.of(result.targets, positions)
 
 

@@ -108,7 +108,7 @@ def dig_list(targets: pl.DataFrame, earth: Floats, ordnance: Sequence[Ordnance])
     ranked = pl.DataFrame(columns).hstack(targets).fill_nan(None)
     rough = [bool(_answer(cell)) for cell in targets.get_column("poor_fit", default=[])]
     unsure = pl.lit(pl.Series(rough, dtype=pl.Boolean) if rough else False)
-    order = [pl.when(~unsure).then(pl.col(columns[0].name))]
+    order: list[pl.Expr] = [pl.when(~unsure).then(pl.col(columns[0].name))]
     if "priority" in targets:
         scrap = pl.lit(False)
         if ordnance:

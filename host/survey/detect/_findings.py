@@ -8,9 +8,11 @@ import numpy as np
 from host._arrays import Floats
 from host._statistics import spread
 from host.location import Dipole, local_misfit
+from host.survey.detect._model import Source
+from host.survey.detect._moves import RIDGE_GAIN, nearest_dipole
 from host.survey.detect._noise import LIFT, SHIFT, trend_patterns
 from host.survey.detect._readings import DOWN, HEIGHT, VALUE
-from host.survey.detect._search import RIDGE_GAIN, Search, Source
+from host.survey.detect._search import Search
 from host.survey.detect._window import moment_for
 
 Kind = Literal["target", "weak", "line"]
@@ -113,7 +115,7 @@ class Review:
             if gaps[index] < min(found.distance, distance) + search.tile.sampling.scale:
                 findings[index] = self._unexplained(found, peak)
                 return
-        if fitted := search.nearest_dipole(place, distance, 0.1):
+        if fitted := nearest_dipole(search, place, distance, 0.1):
             search.marks = np.vstack([search.marks, [*place, distance, 0.0]])
             found = replace(self.finding(*fitted, in_model=False), forced=True)
             findings.append(self._unexplained(found, peak))

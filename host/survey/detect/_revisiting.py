@@ -14,8 +14,10 @@ from host._positioning.tables import with_degrees
 from host.location import PARAMETERS
 from host.survey._line import Line, Survey
 from host.survey.detect._findings import Review
+from host.survey.detect._model import Source
+from host.survey.detect._moves import nearest_dipole
 from host.survey.detect._readings import DOWN, HEIGHT, ROWS, Sampling, Tile, averaged, levels
-from host.survey.detect._search import Search, Source
+from host.survey.detect._search import Search
 from host.survey.detect._settings import TargetSettings
 from host.survey.detect._tables import target_rows
 
@@ -69,7 +71,7 @@ def fit_source(
     search.variances = np.array(sensing["variances"])
     for parameters, distance in zip(*_sources(targets, tile.rows, sampling), strict=True):
         search.know(parameters, distance, Source(np.inf))
-    fitted = search.nearest_dipole(np.array([north, east]), max(2.5 * sampling.scale, 0.8), 1.5)
+    fitted = nearest_dipole(search, np.array([north, east]), max(2.5 * sampling.scale, 0.8), 1.5)
     if not fitted:
         raise nothing
     found = Review(search).finding(*fitted, in_model=False)
