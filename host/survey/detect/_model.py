@@ -97,11 +97,11 @@ class Model:
     def aloft(self, keys: list[int]) -> list[bool]:
         return [self.sources[key].aloft for key in keys]
 
-    def window(self, place: Floats, distance: float, others: list[int]) -> Window:
+    def window(self, place: Floats, distance: float, others: list[int], more: int = 0) -> Window:
         if self._stop and self._stop.is_set():
             raise CancelledError
         places = np.vstack([place[:2], self.parameters[others, :2]])
-        count = _READINGS + _READINGS_PER_NEIGHBOUR * len(others)
+        count = _READINGS + _READINGS_PER_NEIGHBOUR * len(others) + more
         ranges = np.append(distance, self.ranges[others])
         return Window(self.tile, self.sensing, places, ranges, count)
 

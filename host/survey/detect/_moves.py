@@ -15,6 +15,7 @@ _RIDGE_ODDS = 1.1  # a ridge has more freedom than a dipole, so must explain mor
 _WORTH_SPLITTING = 4.0  # thresholds
 _OBVIOUS_SPLIT = 0.7  # the share of a misfit that a second source must explain
 _MISFIT = 1.3  # chi-square for each reading that is seldom chance
+_VAGUE, _MORE_READINGS = 0.1, 200  # scales; readings
 _MOST_GIVEN_UP = 0.3  # of a source's chi-square
 
 
@@ -72,7 +73,7 @@ def add(model: Model, place: Floats, distance: float, *, obvious: bool = False) 
     if _has_errors(model, window, after.sources[0]) and not obvious:
         _refine(model, key)
     elif not obvious:
-        model.sources[key].stale = after.misfit > _MISFIT
+        model.sources[key].stale = after.misfit > _MISFIT or _is_vague(model, key)
     return key
 
 
@@ -89,7 +90,8 @@ def _refine(model: Model, key: int, *, together: bool = True) -> None:
     neither be tested nor be told from a wrong one. It is fitted without them first."""
     source, place, distance = model.sources[key], model.parameters[key], model.ranges[key]
     others = model.neighbours(place, distance, but=key) if together else []
-    keys, window = [key, *others], model.window(place, distance, others)
+    more = _MORE_READINGS * _is_vague(model, key)
+    keys, window = [key, *others], model.window(place, distance, others, more)
     if len(window) < FEWEST_READINGS:
         return model.drop(key)
     fixed, rest = model.without(keys), model.without([key])
@@ -222,6 +224,13 @@ def _has_errors(model: Model, window: Window, source: Floats) -> bool:
     """Whether the errors that a source brings rise above the background's finest parts."""
     anomaly = model.sensing.anomaly(window.rows, source[None])
     return bool(noise.error_variance(model.variances, anomaly).max() > noise.fine(model.variances))
+
+
+def _is_vague(model: Model, key: int) -> bool:
+    """Whether a source is so deep under an array that its window is thinned, and it shows."""
+    scale, variance = model.tile.sampling.scale, model.sources[key].covariance[2, 2]
+    thinned = model.tile.has_arrays and model.ranges[key] > 4 * scale
+    return bool(thinned and variance > (_VAGUE * scale) ** 2)
 
 
 def _is_better(model: Model, fit: Fit, other: Fit) -> bool:

@@ -174,7 +174,7 @@ class Tile:
 
 def spread_out(count: int, among: int) -> Indices:
     """Indices that are evenly scattered, without a period."""
-    return ((np.arange(count) * 0.7548776662 + 0.3) % 1 * among).astype(np.intp)
+    return np.asarray(((np.arange(count) * 0.7548776662 + 0.3) % 1 * among).astype(np.intp))
 
 
 def levels(rows: Floats, places: Floats, scale: float) -> tuple[Floats, Floats]:

@@ -56,7 +56,7 @@ class Scan:
             own = level == each
             unrest[own] = self.unrest(places[own, 0], places[own, 1], self.ranges[each])
         peaks = peaks[peaks[:, 3] > needed[level] * unrest]
-        return peaks[np.argsort(-peaks[:, 3], kind="stable")]
+        return np.asarray(peaks[np.argsort(-peaks[:, 3], kind="stable")])
 
     def unrest(self, north: Floats, east: Floats, distance: float) -> Floats:
         """The factor, at least 1, by which the ground around each place looks more like sources
