@@ -20,13 +20,15 @@ SHELLS = (
 @dataclass(frozen=True)
 class Coverage:
     """`grid` is the least moment listed at `depth`, and `usual` that of undisturbed ground at each
-    of `DEPTHS`. `seeds` is how many seeded objects were found, and of how many."""
+    of `DEPTHS`. `seeds` is how many seeded objects were found, and of how many, after the
+    grid was `raised` by this factor for them."""
 
     grid: Grid
     depth: float
     usual: Floats
     intensity: float
     seeds: tuple[int, int]
+    raised: float
 
     def limit(self, share: float) -> float:
         """The moment that this share of the covered ground would have shown."""

@@ -228,4 +228,7 @@ class _Detector:
             return None
         found, seeded = np.sum([each.seeds for each in results], axis=0).tolist()
         depth, intensity = self._settings.limit_depth, self._sensing.intensity
-        return Coverage(self._limit, depth, np.median(usual, axis=0), intensity, (found, seeded))
+        raised = max(each.raised for each in results)
+        self._limit.values[:] *= raised
+        seeds = found, seeded
+        return Coverage(self._limit, depth, np.median(usual, axis=0), intensity, seeds, raised)

@@ -138,7 +138,7 @@ def _products(search: Search, distance: float, cell: float) -> Floats:
 
 
 def seeds_found(
-    search: Search, limit: Limit, count: int, low: Floats, high: Floats, share: float = 1.0
+    search: Search, limit: Limit, count: int, low: Floats, high: Floats, share: float
 ) -> tuple[int, int]:
     """Adds up to `count` dipoles between two corners to the readings, each of `share` times the
     mapped limit in its worst orientation, and searches on. Gives how many were listed, and of

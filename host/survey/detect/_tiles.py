@@ -22,6 +22,8 @@ from host.survey.detect._window import FEWEST_READINGS
 
 _TILE_CELLS = 480
 _SEEDED_TILES = 2
+_RAISES = 1.0, 1.4, 2.0  # of the limit, until the seeds bear it out
+_SURE_SHARE = 0.9
 _MOST_THREADS = 4  # each holds a tile in memory
 
 
@@ -47,7 +49,8 @@ class Plot:
 @dataclass(frozen=True)
 class Searched:
     """One tile's results. `residuals` are rows of north, east and what the sources leave; `usual`
-    is the limit at each of `DEPTHS`; `seeds` is how many were found, and of how many."""
+    is the limit at each of `DEPTHS`; `seeds` is how many were found, and of how many, once
+    the limit was `raised` by this factor."""
 
     plot: Plot
     findings: list[Finding]
@@ -56,6 +59,7 @@ class Searched:
     limit: Limit
     usual: Floats
     seeds: tuple[int, int]
+    raised: float
     variances: Floats
     full: bool
 
@@ -100,6 +104,10 @@ def _searched(plot: Plot, search: Search, seeds: int) -> Searched:
     findings = review.unexplained(review.sources())
     marks, limit = review.marks(), map_limit(search, review.anomaly)
     own = plot.inset(tile.rows[:2].T) >= 0
+    for raised in _RAISES:
+        found, seeded = seeds_found(search, limit, seeds, plot.low, plot.high, raised)
+        if found + 1 >= _SURE_SHARE * seeded:
+            break
     return Searched(
         plot,
         [each for each in findings if plot.inset(each.place) > -each.distance],
@@ -107,7 +115,8 @@ def _searched(plot: Plot, search: Search, seeds: int) -> Searched:
         np.column_stack([*tile.rows[:2], review.left])[own],
         limit,
         usual_limits(search, DEPTHS),
-        seeds_found(search, limit, seeds, plot.low, plot.high),
+        (found, seeded),
+        raised,
         search.variances,
         search.is_full,
     )

@@ -100,6 +100,8 @@ def _add_coverage(report: Report, coverage: Coverage) -> None:
             f"As a check, {seeded} synthetic objects at the mapped limit were added to these "
             f"readings, and the detector found {found} ({found / seeded:.0%})."
         )
+        if coverage.raised > 1:
+            check += f" Too few were found at first, so the map rose {coverage.raised:g} times."
         if seeded >= 10 and found < _SURE_SHARE * seeded:
             report.warning(f"{check} The true limit is higher than the map says.")
         else:
