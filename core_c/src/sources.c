@@ -290,7 +290,7 @@ MAG_INLINE void fit_kernel(const mag_sensing *sensing, const double *readings, s
 
     /* A trial is judged by its cost once its moments are solved for. The first step solves for
      * them alone, as a new source has none, and so no derivative by its position. */
-    equations best, trial;
+    equations best = {.cost = INFINITY}, trial;
     double damping = 1e-3, least = INFINITY, solved[MOST_PARAMETERS];
     memcpy(trial.sources, fit->sources, size * sizeof *solved);
     for (size_t count = 0; size && count <= fit->steps; count++) {

@@ -184,7 +184,7 @@ class Review:
             contrast=amplitude / max(self._spread, spread(self._detrended[near])),
             margin=margin,
             priority=seen / (1 + doubt) * max((1 - 0.8 / max(margin, 1e-9)) * (1 - misfit), 0.03),
-            on_bound=source.on_bound,
+            on_bound=source.on_bound and bool(len(dipoles) == 1 or position[2] < 1e-3),
             aloft=source.aloft,
             beside=bool(nearest > search.tile.sampling.spacing + search.tile.sampling.scale),
         )

@@ -73,7 +73,8 @@ def test_what_no_dipole_fits_comes_first_and_is_marked():
 
 def test_a_wrong_height_shows_in_the_depths():
     found, _ = site(depths=(0.3, 0.5), settings={"instrument.height": 1.0})
-    assert found.targets.filter("depth_at_bound")["down"].to_list()[:9] == [0] * 9
+    depths = found.targets.filter("depth_at_bound")["down"]
+    assert len(depths) >= 7 and (depths == 0).all()
     assert "height of 1 m is probably wrong" in found.warnings[0]
 
 
