@@ -1,7 +1,10 @@
 """The `magstack` command. Only the module of the command that was asked for is imported."""
 
+import atexit
+import gc
 import importlib
 import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -39,6 +42,7 @@ _COMMANDS = {
     },
     "On the bench": {"bench": "Test a sensor against a specification"},
 }
+_BATCH_COMMANDS = ("demo", "process", "review", "tem")
 _USAGE_ERROR = 2
 _INTERRUPTED = 130
 
@@ -53,6 +57,14 @@ def _help() -> str:
         lines += ["", f"{group}:", *(f"  {name:<11}{job}" for name, job in commands.items())]
     lines += ["", "Example: magstack demo -o demo", "More: magstack COMMAND --help, or --version"]
     return "\n".join(lines)
+
+
+def _tune_for_batch_work() -> None:
+    # Our own threads fill the cores, and BLAS's idle ones would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and little garbage, and nothing needs collecting at the end.
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
 
 
 def _run(name: str, arguments: list[str]) -> int:
@@ -93,4 +105,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if not any(name in commands for commands in _COMMANDS.values()):
         print(f"magstack: there is no command {name!r}\n\n{_help()}", file=sys.stderr)
         return _USAGE_ERROR
+    if argv is None and name in _BATCH_COMMANDS:
+        _tune_for_batch_work()
     return _run(name, arguments)
