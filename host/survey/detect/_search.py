@@ -18,7 +18,7 @@ from host.survey.detect._readings import VALUE, Tile
 from host.survey.detect._scan import Scan, Scanner
 from host.survey.detect._settings import TargetSettings
 
-_ROUNDS = 5
+_ROUNDS = 8
 _STANDS_OUT = 4.5  # spreads
 _FEW = 0.02  # of the sources: a round that adds no more is the last
 _MOST_SOURCES = 5000  # in a tile, unless the recipe allows more
@@ -114,6 +114,9 @@ class Search(Model):
         before = self.variances
         self.variances = noise.learned(self.tile, before, list(lessons(self)), steps)
         settled = noise.fine(np.abs(self.variances - before)) < 0.4 * noise.fine(self.variances)
+        # Among many sources, the soil is mostly those not yet found, and falls as they are.
+        was, soil = (each[noise.SOIL][:-1].sum() for each in (before, self.variances))
+        settled &= bool(was - soil < 0.4 * (soil + noise.fine(self.variances)))
         if not settled:
             self._tried = self._tried[:0]
         old, new = (each[noise.SHIFT : noise.GAIN].sum() for each in (before, self.variances))
