@@ -7,8 +7,10 @@ from core_c._calibration import (
     bins_to_volts,
     orthogonality_matrix,
 )
+from core_c._csv import TextCells as TextCells, csv_rows as csv_rows
 from core_c._dipole import dipole_field, dipole_tensor
 from core_c._dipole_map import DipoleCandidates, DipoleMap, dipole_candidates, dipole_map
+from core_c._envelope import Windows as Windows
 from core_c._framing import ChecksumKind, FrameFormat, FrameScan, checksum, scan_frames
 from core_c._grid import Grid, IdwGridder, grid_idw
 from core_c._loops import loop_field

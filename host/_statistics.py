@@ -1,6 +1,9 @@
 """Estimates that anomalies do not sway. NaN is ignored throughout."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from host._arrays import Floats
 
@@ -18,6 +21,13 @@ def median(values: Floats, axis: int = -1) -> Floats:
     return np.asarray(np.squeeze(lower + upper, axis) / 2)
 
 
+def middle(values: NDArray[Any]) -> float:
+    """The median of one row without NaN. Selecting one rank, not two, uses vector instructions."""
+    half = len(values) // 2
+    parted = np.partition(values, half)
+    return float(parted[half] if len(values) % 2 else parted[:half].max() / 2 + parted[half] / 2)
+
+
 def mean(values: Floats, axis: int = -1) -> Floats:
     count = np.sum(~np.isnan(values), axis=axis)
     return np.asarray(np.nansum(values, axis=axis) / np.where(count, count, np.nan))
@@ -28,7 +38,7 @@ def spread(values: Floats) -> float:
     known = values[np.isfinite(values)]
     if not known.size:
         return 0.0
-    return MAD_TO_SIGMA * float(np.median(np.abs(known - np.median(known))))
+    return MAD_TO_SIGMA * middle(np.abs(known - middle(known)))
 
 
 def row_scale(residuals: Floats) -> Floats:

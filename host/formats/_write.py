@@ -1,18 +1,27 @@
 """The table writer."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
+from io import BytesIO
+from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import polars as pl
+from numpy.typing import NDArray
 
+from core_c import TextCells, csv_rows
 from hal import InputError
 from host._outputs import replacing
+from host._threads import in_order
 from host.formats._parts.part import printable
 
 _PARQUET_SUFFIXES = (".parquet", ".pq")
 _SPREADSHEET_SUFFIXES = (".xlsx", ".xls", ".ods")
 _ISO_8601 = "%Y-%m-%dT%H:%M:%S%.9fZ"
+_PIECE_ROWS = 50_000
+_FEWEST_FOR_CORE = 1000  # rows
+_INTEGERS = pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32
 _FORMULA = r"'*(\s*[=+\-@]|[\t\r])"
 _HARMLESS = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?)?$"
 
@@ -59,12 +68,45 @@ def _write_parquet(frames: Iterator[pl.DataFrame], path: Path) -> None:
 
 
 def _write_csv(frames: Iterator[pl.DataFrame], file: BinaryIO, separator: str) -> None:
-    for number, frame in enumerate(frames):
-        cells = pl.DataFrame([_for_csv(column) for column in frame])
-        cells.columns = _inert(pl.Series(frame.columns, dtype=pl.String)).to_list()
-        cells.write_csv(
-            file, include_header=number == 0, separator=separator, datetime_format=_ISO_8601
-        )
+    if (first := next(frames, None)) is None:
+        return
+    file.write(_any_rows(first.clear(), separator, header=True))
+    pieces = (piece for frame in chain([first], frames) for piece in frame.iter_slices(_PIECE_ROWS))
+    with in_order(partial(_rows, separator=separator), pieces) as texts:
+        file.writelines(texts)
+
+
+def _rows(frame: pl.DataFrame, separator: str) -> memoryview:
+    """Polars takes several times as long as the core over the usual kinds of column."""
+    if len(frame) >= _FEWEST_FOR_CORE and all(map(_is_usual, frame)):
+        columns = [_cells(each, separator) for each in frame]
+        if text := csv_rows(columns, len(frame), separator):
+            return text
+    return _any_rows(frame, separator, header=False)
+
+
+def _is_usual(column: pl.Series) -> bool:
+    if column.dtype in _INTEGERS:
+        return not column.has_nulls()
+    return column.dtype in (pl.Float64, pl.String, pl.Datetime("ns", "UTC"))
+
+
+def _cells(column: pl.Series, separator: str) -> NDArray[Any] | TextCells:
+    if column.dtype != pl.String:
+        return column.to_numpy()
+    text = _inert(column)
+    if (special := text.str.contains(f'^$|["\r\n{separator}]').fill_null(False)).any():
+        text = ('"' + text.str.replace_all('"', '""') + '"').zip_with(special, text)
+    return TextCells(
+        text.str.join("").item().encode(), text.str.len_bytes().fill_null(0).to_numpy()
+    )
+
+
+def _any_rows(frame: pl.DataFrame, separator: str, *, header: bool) -> memoryview:
+    cells, text = pl.DataFrame([_for_csv(column) for column in frame]), BytesIO()
+    cells.columns = _inert(pl.Series(frame.columns, dtype=pl.String)).to_list()
+    cells.write_csv(text, include_header=header, separator=separator, datetime_format=_ISO_8601)
+    return text.getbuffer()
 
 
 def _for_csv(column: pl.Series) -> pl.Series:

@@ -1,13 +1,16 @@
 """Mains as harmonics whose amplitude, phase and frequency change smoothly from window to window."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from core_c import Windows
 from hal import InputError
-from host.mains._envelope import noise_power, smooth_envelope, stands_out
-from host.mains._windows import OVERLAP, Numbers, Windows
+from host._statistics import middle
+
+Numbers = NDArray[Any]
 
 _GRIDS_HZ = 50.0, 60.0
 _SHORTEST_HOP = 4  # samples
@@ -52,21 +55,21 @@ def fit_hum(
     for name, number in {"rate": rate, "window": window, "mains frequency": mains}.items():
         if number is not None and not 0 < number < np.inf:
             raise InputError(f"the {name} must be a positive number, not {number}")
-    windows = Windows(len(values), _hop(rate, window))
     if obstacle := hum_obstacle(len(values), rate, mains, window):
         raise InputError(obstacle)
-    channels = [_Channel(column, windows) for column in values.reshape(len(values), -1).T]
-    grids = [mains] if mains else [hz for hz in _GRIDS_HZ if _separable(hz / rate, windows.hop)]
-    steady = [2 * np.pi * hz / rate * np.arange(len(values)) for hz in grids]
-    heard = [_heard(channels, np.exp(1j * phase)) for phase in steady]
+    hop = _hop(rate, window)
+    channels = [_Channel(column, hop) for column in values.reshape(len(values), -1).T]
+    grids = [mains] if mains else [hz for hz in _GRIDS_HZ if _separable(hz / rate, hop)]
+    heard = [_heard(channels, _steady(hz / rate, len(values))) for hz in grids]
     best = int(np.argmax([_strength(each) for each in heard]))
     if not heard[best]:
         return Hum(np.zeros_like(values), None, ())
 
-    phase = steady[best] + _wander(heard[best], windows)
+    phase = 2 * np.pi * grids[best] / rate * np.arange(len(values))
+    phase += _wander(heard[best], channels[0].windows)
     cycles = (phase[-1] - phase[0]) / (2 * np.pi * (len(phase) - 1))
     harmonics = harmonics or int(np.clip(0.5 / cycles, *_USUAL_HARMONICS))
-    orders = [k for k in range(1, harmonics + 1) if k == 1 or _separable(k * cycles, windows.hop)]
+    orders = [k for k in range(1, harmonics + 1) if k == 1 or _separable(k * cycles, hop)]
     _fit_harmonics(channels, np.exp(1j * phase), cycles, orders)
     hum = np.column_stack([channel.hum for channel in channels]).reshape(values.shape)
     found = sorted({order for channel in channels for order in channel.envelopes})
@@ -88,7 +91,7 @@ def hum_obstacle(samples: int, rate: float, mains: float | None, window: float) 
 
 
 def _hop(rate: float, window: float) -> int:
-    return max(round(min(rate * window / OVERLAP, 1e6)), _SHORTEST_HOP)
+    return max(round(min(rate * window / Windows.OVERLAP, 1e6)), _SHORTEST_HOP)
 
 
 def _alias(cycles: float) -> float:
@@ -99,14 +102,20 @@ def _separable(cycles: float, hop: int) -> bool:
     return _alias(cycles) * hop >= _SLOWEST
 
 
+def _steady(cycles: float, count: int) -> Numbers:
+    """A carrier of so many cycles a sample. Products cost a tenth of what sines do."""
+    width = int(count**0.5) + 1
+    turns = 2j * np.pi * cycles * np.arange(width)
+    return np.outer(np.exp(width * turns), np.exp(turns)).ravel()[:count]
+
+
 class _Channel:
     """One signal, as its hum so far and what neither that nor a slow background explains."""
 
-    def __init__(self, values: Numbers, windows: Windows) -> None:
-        self.windows = windows
+    def __init__(self, values: Numbers, hop: int) -> None:
         self._known = np.isfinite(values)
-        self.cover = windows.means(self._known.astype(np.float64))
-        level = np.median(values[self._known]) if self._known.any() else 0.0
+        self.windows = Windows(self._known, hop)
+        level = middle(values[self._known]) if self._known.any() else 0.0
         self._rest = np.where(self._known, values - level, 0.0)
         self.hum = np.zeros(len(values))
         self.envelopes: dict[int, Numbers] = {}
@@ -114,43 +123,39 @@ class _Channel:
 
     def drop_background(self) -> None:
         for _ in range(2):
-            self._rest -= self._known * self.windows.at_samples(self._means(self._rest))
+            self._rest -= self._known * self.windows.at_samples(self.windows.means(self._rest))
 
     def unexplained(self, carrier: Numbers) -> Numbers:
         """The amplitude and phase, in each window, of what is left at the carrier's frequency."""
-        return 2 * self._means(self._rest * carrier.conj())
+        return self.windows.envelope(self._rest, carrier)
 
     def refit(self, order: int, carrier: Numbers, step: float, beside: Numbers | None) -> float:
         """Gives the power of the change, against the noise's."""
         before = self.envelopes.get(order, 0.0)
         like = self.envelopes.get(1) if order > 1 else None
         measured = before + step * self.unexplained(carrier)
-        noise = noise_power(measured, self.cover)
-        envelope = smooth_envelope(
+        noise = self.windows.noise(measured)
+        envelope = self.windows.smoothed(
             measured,
-            self.cover,
             noise,
             like=None if like is None else np.abs(like) * np.exp(1j * order * np.angle(like)),
             beside=None if beside is None else self.unexplained(beside),
         )
-        change = self._known * (self.windows.at_samples(envelope - before) * carrier).real
+        change = self._known * self.windows.wave(envelope - before, carrier)
         self.envelopes[order] = envelope
         self.hum += change
         self._rest -= change
         return float(np.mean(np.abs(envelope - before) ** 2 / noise))
-
-    def _means(self, values: Numbers) -> Numbers:
-        return np.asarray(self.windows.means(values) / np.maximum(self.cover, 0.02))
 
 
 def _heard(channels: list[_Channel], carrier: Numbers) -> list[Numbers]:
     """The envelopes that hold hum within about 2 Hz of the carrier, in units of their noise."""
     heard = []
     for channel in channels:
-        envelope = channel.unexplained(carrier)
-        scaled = channel.cover * envelope / np.sqrt(noise_power(envelope, channel.cover))
-        offset = np.angle(_turning([scaled]).sum()) / OVERLAP
-        if stands_out(envelope * np.exp(-1j * offset * np.arange(len(envelope))), channel.cover):
+        envelope, windows = channel.unexplained(carrier), channel.windows
+        scaled = windows.cover * envelope / np.sqrt(windows.noise(envelope))
+        offset = np.angle(_turning([scaled]).sum()) / Windows.OVERLAP
+        if windows.stands_out(envelope * np.exp(-1j * offset * np.arange(len(envelope)))):
             heard.append(scaled)
     return heard
 
@@ -161,8 +166,8 @@ def _strength(envelopes: list[Numbers]) -> float:
 
 def _turning(envelopes: list[Numbers]) -> Numbers:
     """Its angle is the phase gained across a window; its size is how sure that is, up to 10."""
-    products = sum(each[OVERLAP:] * each[:-OVERLAP].conj() for each in envelopes)
-    return np.asarray(np.pad(products / (1 + np.abs(products) / 10), OVERLAP // 2))
+    products = sum(each[Windows.OVERLAP :] * each[: -Windows.OVERLAP].conj() for each in envelopes)
+    return np.asarray(np.pad(products / (1 + np.abs(products) / 10), Windows.OVERLAP // 2))
 
 
 def _wander(envelopes: list[Numbers], windows: Windows) -> Numbers:
@@ -173,7 +178,7 @@ def _wander(envelopes: list[Numbers], windows: Windows) -> Numbers:
     # Where the hum is faint, the frequency falls back on that of the whole record.
     usual = np.exp(1j * np.angle(turning.sum()))
     local = gaussian_filter1d(turning, _FREQUENCY_SPAN, mode="constant") + 0.5 * usual
-    return windows.at_samples(np.cumsum(np.angle(local) / OVERLAP))
+    return windows.at_samples(np.cumsum(np.angle(local) / Windows.OVERLAP))
 
 
 def _fit_harmonics(
@@ -182,7 +187,7 @@ def _fit_harmonics(
     """Fits each harmonic in turn to what the others leave, since close aliases overlap."""
     # One window's rate nearer to zero frequency, where anomalies are stronger and hum is unseen.
     shift = np.sign(round(cycles) - cycles) / channels[0].windows.hop
-    beside = fundamental * np.exp(2j * np.pi * shift * np.arange(len(fundamental)))
+    beside = fundamental * _steady(shift, len(fundamental))
     for round_ in range(_ROUNDS):
         carrier, reached, moved = fundamental, 1, 0.0
         for order in orders:
@@ -191,7 +196,7 @@ def _fit_harmonics(
             for channel in channels:
                 if order in channel.envelopes or (
                     round_ == (order > 1)
-                    and stands_out(channel.unexplained(carrier), channel.cover)
+                    and channel.windows.stands_out(channel.unexplained(carrier))
                 ):
                     # Near half the rate a wave's mirror image doubles what a window sees.
                     mirror = channel.windows.response(_alias(2 * order * cycles))
