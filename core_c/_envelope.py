@@ -38,7 +38,7 @@ class Windows:
 
     def means(self, values: Floats) -> Floats:
         """The tapered mean in each window, of values that are zero where they are not known."""
-        return self._sums(values) / self._weights
+        return np.asarray(self._sums(values) / self._weights)
 
     def at_samples(self, means: Floats) -> Floats:
         near = np.array([means[shift : shift + self._hops] for shift in range(OVERLAP)])
@@ -53,7 +53,7 @@ class Windows:
         sums = np.empty(2 * self._count)
         samples = pointer(floats("values", values, self._samples))
         lib.mag_envelope_sums(samples, *self._along(carrier), pointer(sums))
-        return sums.view(np.complex128) * (2 / self._weights)
+        return np.asarray(sums.view(np.complex128) * (2 / self._weights))
 
     def wave(self, envelope: Numbers, carrier: Numbers) -> Floats:
         wave = np.empty(self._samples)

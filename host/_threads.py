@@ -21,7 +21,7 @@ _MOST_THREADS = 4  # each holds its work in memory
 _REPORT_S = 0.1
 
 
-class _Abandoned(Exception):  # noqa: N818
+class _Abandoned(Exception):
     """Ends a job whose caller has failed, or was interrupted."""
 
 
@@ -62,6 +62,11 @@ def in_order(
 
     with _pool(threads) as pool:
         yield results(pool)
+
+
+def for_each(work: Callable[[_Item], object], items: Iterable[_Item]) -> None:
+    with in_order(work, items) as results:
+        deque(results, maxlen=0)
 
 
 @contextmanager

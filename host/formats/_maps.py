@@ -13,6 +13,8 @@ from host.formats._parts.part import printable
 
 _SURFER_BLANK = 1.70141e38
 _TILE = 256
+_ALWAYS_COMPRESSED = 4 * _TILE**2  # cells; the tiles of a smaller grid are largely padding
+_WORTHWHILE_BLANKS = 0.25
 
 
 def write_geotiff(
@@ -32,7 +34,10 @@ def write_geotiff(
 
     rows, columns = values.shape
     corner = Affine(cell, 0, west - cell / 2, 0, -cell, south + (rows - 0.5) * cell)
-    layout = {"driver": "GTiff", "tiled": True, "compress": "deflate", "zlevel": 1}
+    layout = {"driver": "GTiff", "tiled": True, "bigtiff": "if_safer"}
+    # Blanks shrink well. Measured values hardly do, and take ten times as long as writing them.
+    if values.size < _ALWAYS_COMPRESSED or np.isnan(values[::7, ::7]).mean() > _WORTHWHILE_BLANKS:
+        layout |= {"compress": "deflate", "zlevel": 1}
     shape = {"width": columns, "height": rows, "count": 1, "dtype": "float64", "nodata": np.nan}
     with (
         replacing(path) as scratch,

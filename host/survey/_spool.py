@@ -6,16 +6,17 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
+from threading import Lock
 from typing import IO
 
 import numpy as np
 
-from host._arrays import Floats
+from host._arrays import Floats, Indices
 from host.survey._line import Line
 
 _SCRATCH_IN_MEMORY = 16 << 20  # bytes
 _RUN = 128
-_RUNS_IN_BATCH = 1024
+_RUNS_IN_BATCH = 512
 
 NORTH, EAST, HEIGHT, VALUE, RAW = range(5)
 """The columns of a map's `PointStore`."""
@@ -39,11 +40,12 @@ class Scratch:
 
 
 class LineSpool:
-    """A list of lines, kept in a scratch file of our own."""
+    """A list of lines, kept in a scratch file of our own. Several threads may read it."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._offsets = [0]
+        self._seeking = Lock()
 
     def append(self, line: Line) -> None:
         self._file.seek(self._offsets[-1])
@@ -54,8 +56,9 @@ class LineSpool:
         return len(self._offsets) - 1
 
     def __getitem__(self, index: int) -> Line:
-        self._file.seek(self._offsets[index])
-        line: Line = pickle.load(self._file)
+        with self._seeking:
+            self._file.seek(self._offsets[index])
+            line: Line = pickle.load(self._file)
         return line
 
     def __iter__(self) -> Iterator[Line]:
@@ -93,11 +96,12 @@ class PointStore:
         """The rows within a box, a bounded number at a time."""
         south, west, north, east = self._index[:4]
         touching = (south <= high[0]) & (north >= low[0]) & (west <= high[1]) & (east >= low[1])
-        runs = self._index[4:, touching].T.astype(int).tolist()
-        for first in range(0, len(runs), _RUNS_IN_BATCH):
-            data = b"".join(self._read(*run) for run in runs[first : first + _RUNS_IN_BATCH])
-            points = np.frombuffer(data).reshape(-1, self._columns)
-            yield points[((points[:, :2] >= low) & (points[:, :2] <= high)).all(axis=1)]
+        runs = self._index[4:, touching].astype(np.int64)
+        for first in range(0, runs.shape[1], _RUNS_IN_BATCH):
+            points = self._read(*runs[:, first : first + _RUNS_IN_BATCH])
+            north, east = points[:, NORTH], points[:, EAST]
+            inside = (north >= low[0]) & (north <= high[0]) & (east >= low[1]) & (east <= high[1])
+            yield points if inside.all() else points.compress(inside, axis=0)
 
     @property
     def _index(self) -> Floats:
@@ -105,6 +109,11 @@ class PointStore:
             self._runs = [np.hstack(self._runs)]
         return self._runs[0]
 
-    def _read(self, start: int, stop: int) -> bytes:
-        self._file.seek(start * self._columns * 8)
-        return self._file.read((stop - start) * self._columns * 8)
+    def _read(self, starts: Indices, stops: Indices) -> Floats:
+        """Runs that follow each other are read as one."""
+        apart, size = starts[1:] != stops[:-1], self._columns * 8
+        parts = []
+        for start, stop in zip(starts[np.r_[True, apart]], stops[np.r_[apart, True]], strict=True):
+            self._file.seek(int(start) * size)
+            parts.append(self._file.read(int(stop - start) * size))
+        return np.frombuffer(b"".join(parts)).reshape(-1, self._columns)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from host._arrays import Floats, Mask
-from host._statistics import white_noise
+from host._statistics import middle, white_noise
 from host.mains import Hum, fit_hum, hum_obstacle
 
 _GAP_STEPS = 5
@@ -19,7 +19,7 @@ _SLOWEST_RATE = 90.0  # Hz; slower instruments filter the mains out themselves
 def typical_step(distance: Floats) -> float:
     """Metres between readings while moving."""
     steps = np.diff(distance)
-    return float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
+    return middle(steps[steps > 0]) if np.any(steps > 0) else 0.0
 
 
 def find_gaps(distance: Floats, step: float, longest: float | None = None) -> Mask:
@@ -33,9 +33,9 @@ def line_hum(
 ) -> Hum | None:
     """The mains in readings that are fast and evenly timed, but for gaps; None in any others."""
     steps = np.diff(time_ns)
-    if not len(steps) or not 0 < np.median(steps) < 1e9 / _SLOWEST_RATE:
+    if not len(steps) or not 0 < (usual := middle(steps)) < 1e9 / _SLOWEST_RATE:
         return None
-    counts = np.maximum(np.rint(steps / np.median(steps)), 1)
+    counts = np.maximum(np.rint(steps / usual), 1)
     if steps.min() < 0 or counts.sum() > 4 * len(steps):
         return None
     slots = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
@@ -56,11 +56,19 @@ def despike(
     A spike stands `threshold` times the noise above its neighbours, and is sharper than an object
     on the ground could make it for readings `step` metres apart at `height` metres.
     """
-    from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
-
     if len(values) < 7:
         return values, np.zeros(len(values), bool)
-    smooth = median_filter(values, 5, mode="mirror")
+    smooth = _median_of_five(values)
+    changes = np.abs(np.diff(values))
+    noise = white_noise(values)
+    if len(changes) > 2 * np.count_nonzero(changes) > 0:  # the resolution hides the noise
+        noise = max(noise, changes[changes > 0].min())
+    spikes = np.abs(values - smooth) > threshold * noise
+    if not spikes.any():
+        return values, spikes
+
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
     relief = maximum_filter1d(smooth, 7) - minimum_filter1d(smooth, 7)
     # At an end the mirrored median is flat, whatever the ground does.
     relief[:2], relief[-2:] = (
@@ -70,13 +78,21 @@ def despike(
     coarseness = (step / max(height, _NEAREST_SOURCE)) ** 2
     # A peak between two readings, over what the next reading sees of it.
     sharpest = ((1 + 2.25 * coarseness) / (1 + 0.25 * coarseness)) ** 2.5
-    changes = np.abs(np.diff(values))
-    resolution = changes[changes > 0].min() if changes.any() else 0.0
-    noise = max(white_noise(values), resolution if np.median(changes) == 0 else 0.0)
-    spikes = np.abs(values - smooth) > np.maximum(threshold * noise, (2 + sharpest) * relief)
+    spikes &= np.abs(values - smooth) > (2 + sharpest) * relief
     if spikes.any():
         # The median hides an anomaly's side lobes as well as its peak, so look at them as read.
         high = maximum_filter1d(np.where(spikes, -np.inf, values), 7)
         flanks = high - minimum_filter1d(np.where(spikes, np.inf, values), 7)
         spikes &= np.abs(values - smooth) > min(2 + sharpest, _MOST_OVER_FLANKS) * flanks
     return np.where(spikes, smooth, values), spikes
+
+
+def _median_of_five(values: Floats) -> Floats:
+    """The moving median, mirrored at the ends."""
+    padded = np.concatenate([values[2:0:-1], values, values[-2:-4:-1]])
+    low, high = np.minimum(padded[:-1], padded[1:]), np.maximum(padded[:-1], padded[1:])
+    # The least and the greatest of a value's four neighbours cannot be the median.
+    one, other = np.maximum(low[:-3], low[3:]), np.minimum(high[:-3], high[3:])
+    return np.asarray(
+        np.maximum(np.minimum(one, other), np.minimum(np.maximum(one, other), values))
+    )

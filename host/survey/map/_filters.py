@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from host._arrays import Floats
+from host._threads import for_each
 
 _TILE = 768  # cells; a larger grid is filtered in overlapping tiles
 _LEAST_MARGIN = 48  # cells
@@ -54,17 +55,20 @@ def _by_tiles(values: Floats, height: float, work: Callable[[Floats], Floats]) -
     margin = min(max(_LEAST_MARGIN, round(_MARGIN_IN_HEIGHTS * height)), max(values.shape))
     size = max(_TILE, 2 * margin)
     result = np.full(values.shape, np.nan)
-    for corner in product(*(range(0, count, size) for count in values.shape)):
+
+    def fill(corner: tuple[int, ...]) -> None:
         own = tuple(slice(first, first + size) for first in corner)
         blank = np.isnan(values[own])
         if blank.all():
-            continue
+            return
         tile = values[
             tuple(slice(max(first - margin, 0), first + size + margin) for first in corner)
         ]
         row, column = (min(first, margin) for first in corner)
         filtered = work(tile)[row : row + blank.shape[0], column : column + blank.shape[1]]
         result[own] = np.where(blank, np.nan, filtered)
+
+    for_each(fill, product(*(range(0, count, size) for count in values.shape)))
     return result
 
 
