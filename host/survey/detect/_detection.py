@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,8 @@ def _nothing(survey: Survey, warnings: list[str]) -> Detection:
 
 
 def _sampling(survey: Survey, mapped: SurveyMap) -> Sampling:
-    heights = [np.median(rows[:, HEIGHT]) for rows in mapped.store.batches(*mapped.store.bounds)]
+    batches = islice(mapped.store.batches(*mapped.store.bounds), 3)
+    heights = [np.median(rows[:, HEIGHT]) for rows in batches]
     return Sampling(mapped.scales.spacing, max(float(np.median(heights)), 0.0), survey.scattered)
 
 

@@ -65,10 +65,10 @@ class Review:
         self._search, values = search, search.tile.rows[VALUE]
         self.anomaly = search.anomaly()
         self.left = values - self.anomaly[0]
-        self._detrended = search.detrended(self.left)
+        self._detrended = search.tile.detrended(self.left)
         self._spread = max(
             spread(self._detrended),
-            float(np.ptp(search.detrended(values))) / _DYNAMIC_RANGE,
+            float(np.ptp(search.tile.detrended(values))) / _DYNAMIC_RANGE,
             search.tile.noise_floor,
         )
 

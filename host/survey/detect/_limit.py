@@ -143,6 +143,8 @@ def seeds_found(
     """Adds up to `count` dipoles between two corners to the readings, each of `share` times the
     mapped limit in its worst orientation, and searches on. Gives how many were listed, and of
     how many."""
+    if not count:
+        return 0, 0
     tile, seeds, ranges = search.tile, np.empty((0, 6)), np.empty(0)
     apart = _SEEDS_APART * (search.settings.limit_depth + tile.sampling.height)
     rng = np.random.default_rng(0)

@@ -161,5 +161,5 @@ def _links(marks: Floats) -> Any:
 def _centred(feature: Feature, marks: Floats) -> Feature:
     """Marks lie on either lobe of the anomaly; their local mean is nearer its axis."""
     squares = ((feature.vertices[:, None] - marks[:, :2]) ** 2).sum(axis=2)
-    weights = np.exp(-squares / (3 * feature.width) ** 2) * marks[:, 4]
+    weights = np.exp(-squares / (1.7 * feature.width) ** 2) * marks[:, 4]
     return replace(feature, vertices=weights @ marks[:, :2] / weights.sum(axis=1, keepdims=True))

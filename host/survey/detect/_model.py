@@ -9,7 +9,7 @@ import numpy as np
 from core_c import Ridge, Sensing
 from host._arrays import Floats
 from host.survey.detect import _noise as noise
-from host.survey.detect._readings import VALUE, Tile, detrended
+from host.survey.detect._readings import VALUE, Tile
 from host.survey.detect._settings import USUAL_CONTRAST, TargetSettings
 from host.survey.detect._window import FEWEST_READINGS, Fit, Window
 
@@ -66,10 +66,7 @@ class Model:
         self.parameters, self.ranges = NOTHING, np.empty(0)
         self.sources: dict[int, Source] = {}
         self.marks = np.empty((0, 4))
-        self.variances = noise.first_guess(tile, self.detrended(tile.rows[VALUE]))
-
-    def detrended(self, values: Floats) -> Floats:
-        return detrended(self.tile.rows, values, self.tile.sampling)
+        self.variances = noise.first_guess(tile, self.tile.detrended(tile.rows[VALUE]))
 
     def anomaly(self) -> Floats:
         """(4, n): all sources' anomaly at the tile's readings, and its slopes."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from core_c import Ridge
 from host._arrays import Floats
 from host.survey.detect import _noise as noise
 from host.survey.detect._model import NEIGHBOURS, NOTHING, Model, Source
@@ -51,14 +52,8 @@ def add(model: Model, place: Floats, distance: float, *, obvious: bool = False) 
         if ridge or obvious or not hopeful:
             break
         # A long feature nearby is given its chance, and the source must do without it.
-        width = float(window.ranges(after.sources[:1])[0])
-        rival = max(RIDGE_GAIN * after.excess, _RIDGE_ODDS * gain)
-        if rival > before.chi_square - len(window) / 2:
+        if not (ridge := _rival(window, before, after)):
             break
-        strike, seen = window.best_ridge(after.sources[0], width, before.residual)
-        if seen < rival:
-            break
-        ridge = window.ridge(strike, width, before.residual)
     source = Source(0.0, ridge=ridge)
     if obvious and hopeful:
         after = _raised(model, window, source, after, fixed, aloft)
@@ -75,6 +70,16 @@ def add(model: Model, place: Floats, distance: float, *, obvious: bool = False) 
     elif not obvious:
         model.sources[key].stale = after.misfit > _MISFIT or _is_vague(model, key)
     return key
+
+
+def _rival(window: Window, without: Fit, fit: Fit) -> Ridge | None:
+    """A long feature that explains more than the fit's first source does."""
+    needed = max(RIDGE_GAIN * fit.excess, _RIDGE_ODDS * (without.chi_square - fit.chi_square))
+    if needed > without.chi_square - len(window) / 2:
+        return None
+    width = float(window.ranges(fit.sources[:1])[0])
+    strike, seen = window.best_ridge(fit.sources[0], width, without.residual)
+    return window.ridge(strike, width, without.residual) if seen >= needed else None
 
 
 def refine(model: Model) -> None:
@@ -100,6 +105,9 @@ def _refine(model: Model, key: int, *, together: bool = True) -> None:
     plain = _raised(model, window, source, plain, fixed, model.aloft(others))
     without = window.fit(model.parameters[others], fixed, model.aloft(others), steps=6)
     gain = without.chi_square - plain.chi_square
+    if not source.ridge and (ridge := _rival(window, without, plain)):
+        source.ridge = ridge
+        return _refine(model, key, together=together)
     fit = plain
     if gain >= model.least_kept and _has_errors(model, window, plain.sources[0]):
         fit = _with_own_errors(model, window, keys, plain, fixed, gain)
@@ -147,7 +155,7 @@ def _raised(
     pressed = first[2] <= fit.bounds[0, 2]
     if ground - sensor < 0.05 or first[2] > ground + 5 * window.scale or source.tries >= 3:
         return fit
-    if fit.misfit < 1.5 or not (pressed or model.sensing.separation):
+    if fit.misfit < 3 or not (pressed or model.sensing.separation):
         return fit
     source.tries += 1
     # Buried neighbours may only make up for this one's shape, so it is tried without them.

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from core_c import Sensing, Whitener
-from host._arrays import Floats
+from host._arrays import Floats, Indices
 from host._statistics import spread
 from host.survey.detect._readings import SHARE, VALUE, Tile
 
@@ -52,11 +53,11 @@ class Lesson:
         taken: Floats,
         wanted: Sequence[int],
     ) -> "Lesson":
-        lower, none = np.tri(rows.shape[1], dtype=bool), extents[:0]
-        parts = np.zeros((PARTS, int(lower.sum())))
+        lower, none = _triangle(rows.shape[1])[0], extents[:0]
+        parts = np.zeros((PARTS, len(lower)))
         for part in wanted:
             unit, patterns = np.eye(PARTS)[part, :EXTENT], extents if part == EXTENT else none
-            parts[part] = sensing.covariance(rows, unit, scale, anomaly, patterns)[lower]
+            parts[part] = sensing.covariance(rows, unit, scale, anomaly, patterns).take(lower)
         residual = rows[VALUE] - anomaly[0]
         return cls(residual - residual.mean(), parts, taken, bool(len(extents)))
 
@@ -64,19 +65,25 @@ class Lesson:
         """For each part K, rᵀPKPr and its expected value tr PK, where P is the inverse covariance
         with the taken patterns projected out."""
         n = len(self.residual)
-        lower, covariance = np.tri(n, dtype=bool), np.empty((n, n))
-        covariance[lower] = variances @ self.parts
+        (lower, twice), covariance = _triangle(n), np.empty((n, n))
+        covariance.ravel()[lower] = variances @ self.parts
         root = Whitener(covariance)(np.eye(n))
         taken = self.taken @ root
         taken /= np.linalg.norm(taken, axis=1, keepdims=True) + 1e-300
         gram = taken @ taken.T + 1e-9 * np.eye(len(taken))
-        root -= (root @ taken.T) @ np.linalg.solve(gram, taken)
+        root -= (root @ taken.T) @ np.linalg.inv(gram) @ taken
         precision = root @ root.T
         weighted = precision @ self.residual
-        pair = np.array([np.outer(weighted, weighted), precision])
-        pair.reshape(2, -1)[:, :: n + 1] /= 2
-        seen, expected = 2 * pair[:, lower] @ self.parts.T
+        seen = self.parts @ (np.outer(weighted, weighted).take(lower) * twice)
+        expected = self.parts @ (precision.take(lower) * twice)
         return seen, expected
+
+
+@lru_cache(maxsize=8)
+def _triangle(n: int) -> tuple[Indices, Floats]:
+    """The flat indices of a lower triangle, and how often each entry is in the whole matrix."""
+    rows, columns = np.tril_indices(n)
+    return rows * n + columns, 2.0 - (rows == columns)
 
 
 def first_guess(tile: Tile, left: Floats) -> Floats:

@@ -147,6 +147,29 @@ class Tile:
         """Whether some tracks were recorded together."""
         return bool(((np.diff(self.rows[TRACK]) != 0) & (np.diff(self.rows[PASS]) == 0)).any())
 
+    def detrended(self, values: Floats) -> Floats:
+        """Values less a line through those nearby on their track; without tracks, less a plane."""
+        if self.sampling.scattered:
+            plane = np.column_stack([np.ones(len(values)), *(self.rows[:2] - self.rows[:2, :1])])
+            return np.asarray(values - plane @ np.linalg.lstsq(plane, values)[0])
+        # By index, not by metres, so that the sums of squares are exact.
+        (starts, stops), index = self._stretches, np.arange(len(values), dtype=np.float64)
+        sums = np.zeros((2, len(values) + 1))
+        np.cumsum([values, index * values], axis=1, out=sums[:, 1:])
+        total, moment = sums.take(stops, axis=1) - sums.take(starts, axis=1)
+        count, middle = (stops - starts).astype(np.float64), (starts + stops - 1) / 2
+        slope = (moment - middle * total) / np.maximum(count * (count * count - 1) / 12, 1)
+        return np.asarray(values - total / count - slope * (index - middle))
+
+    @cached_property
+    def _stretches(self) -> tuple[Indices, Indices]:
+        """Where each reading's stretch of track starts and stops."""
+        rows, half = self.rows, max(16 * self.sampling.scale, 5.5)
+        steps = np.diff(rows[ALONG], prepend=rows[ALONG, 0])
+        steps[(np.diff(rows[TRACK], prepend=-1) != 0) | (steps < 0)] = 2 * half
+        along = np.cumsum(np.minimum(steps, 2 * half))
+        return along.searchsorted(along - half), along.searchsorted(along + half)
+
     def near(self, north: float, east: float, reach: float) -> Indices:
         """At least the readings within `reach` of a place."""
         north, east = north - self.low[0], east - self.low[1]
@@ -181,24 +204,3 @@ def levels(rows: Floats, places: Floats, scale: float) -> tuple[Floats, Floats]:
     """The `down` of the sensor and of the ground at each place, from the readings nearest it."""
     both = levels_near(rows, rows[HEIGHT], places, 1.4 * scale)
     return both[0], both[0] + both[1]
-
-
-def detrended(rows: Floats, values: Floats, sampling: Sampling) -> Floats:
-    """Values less a line through those nearby on their track; without tracks, less a plane."""
-    if sampling.scattered:
-        plane = np.column_stack([np.ones(len(values)), *(rows[:2] - rows[:2, :1])])
-        return np.asarray(values - plane @ np.linalg.lstsq(plane, values)[0])
-    half = max(16 * sampling.scale, 5.5)
-    steps = np.diff(rows[ALONG], prepend=rows[ALONG, 0])
-    steps[(np.diff(rows[TRACK], prepend=-1) != 0) | (steps < 0)] = 2 * half
-    along = np.cumsum(np.minimum(steps, 2 * half))
-    starts, stops = along.searchsorted(along - half), along.searchsorted(along + half)
-    # By index, not by metres, so that the sums of squares are exact.
-    index = np.arange(len(values), dtype=np.float64)
-    sums, moments = (np.concatenate([[0], np.cumsum(each)]) for each in (values, index * values))
-    count, middle = stops - starts, (starts + stops - 1) / 2
-    total = sums[stops] - sums[starts]
-    slope = (moments[stops] - moments[starts] - middle * total) / np.maximum(
-        count * (count**2 - 1) / 12, 1
-    )
-    return np.asarray(values - total / count - slope * (index - middle))

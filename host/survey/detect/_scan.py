@@ -1,8 +1,10 @@
 """Where to look: matched filters over a tile's residual, whitened by its own spectrum."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from core_c import Sensing, grid_idw
@@ -15,6 +17,7 @@ _NULL_MEDIAN = 2.366  # of chi-square with three degrees of freedom
 _CHANCE = 1.5  # a neighbourhood's median power is often this much above the tile's
 _MOST_UNREST = 2.5  # what is this much above the threshold is listed on any ground
 _DEEPER = 0.85
+_SMOOTH = 5.5  # cells
 _CLIP = 4.0  # spreads
 _MARGIN = 12  # cells
 
@@ -61,13 +64,15 @@ class Scan:
     def unrest(self, north: Floats, east: Floats, distance: float) -> Floats:
         """The factor, at least 1, by which the ground around each place looks more like sources
         at this range than the tile's usual ground does."""
-        from scipy.ndimage import map_coordinates, median_filter
+        from scipy.ndimage import map_coordinates
 
         level = int(np.abs(np.log(self.ranges / distance)).argmin())
-        every = max(round(1.2 * self.ranges[level] / self.cell), 3)
+        every = max(round(1.2 * self.ranges[level] / self.cell), 4)
         if level not in self._unrest:
             power = self.power[level, ::every, ::every]
-            usual = median_filter(np.where(power > 0, power, _NULL_MEDIAN), 5, mode="mirror")
+            padded = np.pad(np.where(power > 0, power, np.float32(_NULL_MEDIAN)), 2, "reflect")
+            around = sliding_window_view(padded, (5, 5)).reshape(*power.shape, 25)
+            usual = np.sort(around, axis=2)[..., 12]
             self._unrest[level] = (usual / (_CHANCE * _NULL_MEDIAN)).clip(1, _MOST_UNREST)
         places = np.array([north - self.origin[0], east - self.origin[1]]) / (every * self.cell)
         return np.asarray(map_coordinates(self._unrest[level], places, order=1, mode="nearest"))
@@ -81,7 +86,9 @@ class Scanner:
         self.cell = cell = sampling.cell
         self.origin = cell * (np.floor(tile.low / cell) - _MARGIN)
         sizes = (tile.high - self.origin) / cell + _MARGIN
-        self.shape = rows, columns = [next_fast_len(int(size) + 1, real=True) for size in sizes]
+        self.shape = rows, columns = [
+            2 * next_fast_len(int(size / 2) + 1, real=True) for size in sizes
+        ]
         furthest = min(sampling.furthest, max(float((tile.high - tile.low).max()) / 2, 4 * cell))
         ranges = 1.25 * sampling.scale * _RANGE_STEP ** np.arange(7)
         self.ranges = ranges[: max(int((ranges < 0.8 * furthest).sum()), 2)]
@@ -95,6 +102,7 @@ class Scanner:
         self._moments = np.array(
             [1j * north * along_field, 1j * east * along_field, k * along_field]
         )
+        self._pairs = (self._moments[:, None] * self._moments.conj()).real.copy()
 
     def gridded(self, values: Floats) -> Floats:
         tile, cell = self._tile, self.cell
@@ -120,24 +128,42 @@ class Scanner:
             like.weight if like else self._weight(values, spread(left[:: len(left) // 9999 + 1]))
         )
         spectrum = fft.rfft2(values) * weight * self._moments.conj()
-        pairs = (self._moments[:, None] * self._moments.conj()).real.reshape(9, -1)
-        sample = np.flatnonzero(covered)[:: int(covered.sum()) // 5000 + 1]
         power = np.empty((len(self.ranges), *self.shape), np.float32)
         gains = like.gains.copy() if like else np.zeros(len(self.ranges))
-        for index, (level, distance) in enumerate(zip(power, self.ranges, strict=True)):
-            decay = np.exp(-np.minimum(self._k * float(distance), 30))
-            information = (pairs @ (weight * decay**2).ravel()).reshape(3, 3).astype(np.float64)
-            information += 1e-6 * np.trace(information) * np.eye(3)
-            root = np.linalg.inv(np.linalg.cholesky(information / np.trace(information)))
-            pulls = fft.irfft2(spectrum * decay, self.shape).reshape(3, -1)
-            pulls = root.astype(np.float32) @ pulls
-            level[:] = np.einsum("in,in->n", pulls, pulls).reshape(self.shape)
+        for index, distance in enumerate(self.ranges.tolist()):
+            # Deep anomalies are smooth, and every second node serves.
+            every = 2 if distance > _SMOOTH * self.cell else 1
+            level, seen = self._power(spectrum, weight, distance, every), share[::every, ::every]
             # At an edge or a gap, fewer readings pull.
-            level /= uniform_filter(share, 2 * int(distance / self.cell) + 1).clip(0.4)
+            level *= seen / uniform_filter(seen, 2 * int(distance / self.cell / every) + 1).clip(
+                0.4
+            )
             if not like:
-                gains[index] = _NULL_MEDIAN / (np.median(level.flat[sample]) + 1e-20)
-            level *= share * np.float32(gains[index])
+                sample = level.ravel()[:: level.size // 8000 | 1]
+                sample = sample[sample > 0] if sample.any() else np.ones(1)
+                gains[index] = _NULL_MEDIAN / (np.median(sample) + 1e-20)
+            for row, column in np.ndindex(every, every):
+                # The copies are a little lower, so that a peak stays one peak.
+                gain = np.float32(gains[index] * 0.999 ** (row + column))
+                np.multiply(level, gain, out=power[index, row::every, column::every])
         return Scan(power, self.ranges, self.origin, self.cell, weight, gains)
+
+    def _power(
+        self, spectrum: NDArray[np.complex64], weight: Image, distance: float, every: int
+    ) -> Image:
+        from scipy import fft
+
+        rows, columns = self.shape[0] // every, self.shape[1] // every
+        kept: Any = (..., np.r_[: (rows + 1) // 2, -(rows // 2) : 0], slice(columns // 2 + 1))
+        kept = kept if every > 1 else (...,)
+        decay = np.exp(-np.minimum(self._k[kept] * distance, 30))
+        information = self._pairs[kept].reshape(9, -1) @ (weight[kept] * decay**2).ravel()
+        information = information.reshape(3, 3).astype(np.float64)
+        information += 1e-6 * np.trace(information) * np.eye(3)
+        root = np.linalg.inv(np.linalg.cholesky(information / np.trace(information)))
+        pulls = fft.irfft2(spectrum[kept] * decay, (rows, columns), overwrite_x=True)
+        pulls = root.astype(np.float32) @ pulls.reshape(3, -1)
+        return np.asarray(np.einsum("in,in->n", pulls, pulls).reshape(rows, columns))
 
     def _weight(self, values: Image, usual: float) -> Image:
         """One over the smoothed spectrum of the values without their large anomalies."""

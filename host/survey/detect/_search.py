@@ -23,7 +23,7 @@ _STANDS_OUT = 4.5  # spreads
 _FEW = 0.02  # of the sources: a round that adds no more is the last
 _MOST_SOURCES = 5000  # in a tile, unless the recipe allows more
 _PLAIN = 2.0  # thresholds
-_PATIENCE = 20  # peaks in a row that were no source
+_PATIENCE = 12  # peaks in a row that were no source
 
 
 class Search(Model):
@@ -41,17 +41,24 @@ class Search(Model):
         self._given_up: dict[float, float] = {}
         self._like: Scan | None = None
 
-    def run(self) -> None:
+    def begin(self) -> None:
         self.add_obvious()
         self.split_obvious()
-        self.variances = self._first_guess
-        self.learn(steps=5)
+
+    def finish(self, usual: Floats | None) -> None:
+        """`usual` are the variances of another tile, which are quick to confirm if they hold."""
+        guess = self.variances = self._first_guess
+        if usual is not None:
+            self.variances = np.where(usual * guess > 0, usual, guess)
+        settled = usual is not None and self.learn(steps=2)
+        if not settled:
+            self.learn(steps=5)
         for source in self.sources.values():
             source.stale = True
         refine(self)
-        # The noise is learned again once the plain sources are out of it, and the faint ones wait.
-        self.add_peaks(_PLAIN)
-        settled = False
+        if not settled:
+            # The noise is learned again without the plain sources, and the faint ones wait.
+            self.add_peaks(_PLAIN)
         for _ in range(_ROUNDS):
             settled = settled or self.learn(steps=4)
             refine(self)
@@ -77,7 +84,7 @@ class Search(Model):
         """Readings count for less where the sources' own errors are large."""
         anomaly = self.anomaly()
         errors = noise.error_variance(self.variances, anomaly)
-        left = self.detrended(self.tile.rows[VALUE] - anomaly[0])
+        left = self.tile.detrended(self.tile.rows[VALUE] - anomaly[0])
         return self.scanner.scan(
             left / np.sqrt(1 + 3 * errors / noise.fine(self.variances)), self._like
         )
@@ -86,17 +93,17 @@ class Search(Model):
         """Takes in the anomalies that stand out to the eye, if a dipole explains most of each.
         Where they are many, or the survey small, they would else be learned as background."""
         tile, scale = self.tile, self.tile.sampling.scale
-        left = self.detrended(tile.rows[VALUE])
+        left = self.tile.detrended(tile.rows[VALUE])
         least, left = _STANDS_OUT * spread(left), np.abs(left)
         loud = np.flatnonzero(left >= min(least, left.max()))
-        for index in loud[np.argsort(-left[loud], kind="stable")].tolist():
-            if not left[index]:
-                continue
+        loud = loud[np.argsort(-left[loud], kind="stable")]
+        while len(loud := loud[left[loud] > 0]):
+            index, loud = loud[0], loud[1:]
             place, peak = tile.rows[:2, index], left[index]
             near = tile.near(place[0], place[1], 16 * scale)
             apart = np.hypot(*(tile.rows[:2, near] - place[:, None]))
             core = apart[(left[near] > peak / 3) & (apart < 12 * scale)]
-            distance = max(1.3 * float(np.quantile(core, 0.4)), 2 * scale)
+            distance = max(1.3 * float(np.sort(core)[int(0.4 * len(core))]), 2 * scale)
             key = add(self, place, distance, obvious=True)
             distance = distance if key is None else self.ranges[key]
             flank = peak * np.maximum(6 / (1 + (apart / distance) ** 2) ** 1.5, 0.2)
@@ -163,6 +170,6 @@ class Search(Model):
 
     def _was_tried(self, peak: Floats) -> bool:
         tried = self._tried
-        near = np.hypot(*(tried[:, :2] - peak[:2]).T) < 0.4 * peak[2] + self.scanner.cell
-        alike = np.abs(np.log(tried[:, 2] / peak[2])) < 0.6
-        return bool((near & alike & (peak[3] < 1.5 * tried[:, 3])).any())
+        near = np.hypot(tried[:, 0] - peak[0], tried[:, 1] - peak[1])
+        near = tried[near < 0.4 * peak[2] + self.scanner.cell].tolist()
+        return any(0.55 < each[2] / peak[2] < 1.8 and peak[3] < 1.5 * each[3] for each in near)

@@ -1,5 +1,5 @@
 """A survey in overlapping tiles. Each is searched alone, so that memory is bounded and the result
-depends on no other tile, nor on the number of threads."""
+does not depend on the number of threads."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -76,20 +76,33 @@ def plots_of(gathered: Gathered) -> list[Plot]:
 def search_tiles(
     gathered: Gathered, plots: list[Plot], sensing: Sensing, terrain: bool, settings: TargetSettings
 ) -> Iterator[Searched | None]:
-    """A result for each plot in turn; None where it has no readings."""
+    """A result for each plot; None where it has no readings. The plot with the largest anomalies
+    comes first, and the others start from its noise."""
     loud = np.array([(plot.inset(gathered.loudest) >= 0).sum() for plot in plots])
-    seeded = [int(each) for each in np.argsort(-loud, kind="stable")[:_SEEDED_TILES] if loud[each]]
+    order = np.argsort(-loud, kind="stable").tolist()
+    seeded = [number for number in order[:_SEEDED_TILES] if loud[number]]
     threads, stop = min(core_c.thread_limit(), _MOST_THREADS), Event()
+    leader: Future[Searched | None] | None = None
 
-    def work(plot: Plot, tile: Tile | None, seeds: int) -> Searched | None:
-        return _searched(plot, Search(tile, sensing, settings, stop), seeds) if tile else None
+    def work(
+        plot: Plot, tile: Tile | None, seeds: int, leader: Future[Searched | None] | None
+    ) -> Searched | None:
+        if not tile:
+            return None
+        search = Search(tile, sensing, settings, stop)
+        search.begin()
+        led = leader.result() if leader else None
+        search.finish(led.variances if led else None)
+        return _searched(plot, search, seeds, leads=not led)
 
     with ThreadPoolExecutor(threads) as pool:
         waiting: deque[Future[Searched | None]] = deque()
         try:
-            for number, plot in enumerate(plots):
+            for number in order:
                 seeds = -(-settings.seeds // len(seeded)) if number in seeded else 0
-                waiting.append(pool.submit(work, plot, plot.tile(gathered, terrain), seeds))
+                tile = plots[number].tile(gathered, terrain)
+                waiting.append(pool.submit(work, plots[number], tile, seeds, leader))
+                leader = leader or waiting[0]
                 if len(waiting) > threads:
                     yield waiting.popleft().result()
             while waiting:
@@ -98,8 +111,7 @@ def search_tiles(
             stop.set()
 
 
-def _searched(plot: Plot, search: Search, seeds: int) -> Searched:
-    search.run()
+def _searched(plot: Plot, search: Search, seeds: int, *, leads: bool) -> Searched:
     tile, review = search.tile, Review(search)
     findings = review.unexplained(review.sources())
     marks, limit = review.marks(), map_limit(search, review.anomaly)
@@ -114,7 +126,7 @@ def _searched(plot: Plot, search: Search, seeds: int) -> Searched:
         marks[plot.inset(marks[:, :2]) >= 0],
         np.column_stack([*tile.rows[:2], review.left])[own],
         limit,
-        usual_limits(search, DEPTHS),
+        usual_limits(search, DEPTHS) if leads or seeds else np.full(len(DEPTHS), np.nan),
         (found, seeded),
         raised,
         search.variances,
