@@ -23,6 +23,7 @@ _MOST_NEAR = 4
 _ONE_ABOVE_OTHER = 0.3  # of their ranges, and of their difference in depth
 _PLAIN_TO_SEE = 8.0  # spreads: listed however restless the ground around it is
 _BESIDE_MARGIN = 2.0  # of a source that no line passed over: one flank of it says little
+_WIDE = 3.0  # ranges across an anomaly
 _UNSEEN = 3.0
 _HIDING_DEPTH = 0.3  # m: what is not understood ranks as if it lay this much deeper
 _DYNAMIC_RANGE = 2000.0  # what is this much weaker than the strongest anomaly is never strong
@@ -80,6 +81,23 @@ class Review:
             gain = sum(search.sources[key].gain for key in keys)
             found = self.finding(dipoles, distance, replace(search.sources[keys[0]], gain=gain))
             findings.append(self._judged(replace(found, margin=found.margin / float(unrest))))
+        return self._without_fringes(findings)
+
+    def _without_fringes(self, findings: list[Finding]) -> list[Finding]:
+        """A source deeper than the survey is wide, or a broad one beside it, cannot be told from a
+        stronger neighbour's being no dipole. That one is marked in its stead."""
+        low, high = self._search.tile.low, self._search.tile.high
+        width = float((high - low).min())
+        for index, found in enumerate(findings):
+            outside = (found.place < low).any() or (found.place > high).any()
+            if found.kind != "target" or width > (_WIDE if outside else 1) * found.distance:
+                continue
+            for other, strong in enumerate(findings[:index]):
+                near = np.hypot(*(strong.place - found.place)) < strong.distance + found.distance
+                if near and strong.kind == "target" and strong.amplitude > found.amplitude:
+                    findings[index] = replace(found, kind="weak")
+                    findings[other] = replace(strong, poor_fit=True)
+                    break
         return findings
 
     def unexplained(self, known: list[Finding]) -> list[Finding]:

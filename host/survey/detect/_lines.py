@@ -8,9 +8,9 @@ import numpy as np
 
 from host._arrays import Floats
 from host.survey.detect._findings import Finding
+from host.survey.detect._moves import POSTS_APART
 
 _LINK = 7.0  # ranges
-_POSTS_APART = 6.5  # m
 _BEND = np.radians(30)
 _FEWEST_MARKS, _FEWEST_POSTS, _FEWEST_DIPOLES = 3, 4, 7
 _JOINED = 3.0  # ranges between dipoles
@@ -80,7 +80,7 @@ def _rows(findings: list[Finding], *, above_ground: bool) -> list[Feature]:
     places = np.array([each.place for each in findings])
     ranges = np.array([each.distance for each in findings])
     strengths = np.array([each.amplitude for each in findings])
-    reach = np.full(len(places), _POSTS_APART) if above_ground else _JOINED * ranges
+    reach = np.full(len(places), POSTS_APART) if above_ground else _JOINED * ranges
     tree, free = KDTree(places), np.ones(len(places), dtype=bool)
 
     def following(row: list[int]) -> int | None:

@@ -17,6 +17,7 @@ _WORTH_SPLITTING = 4.0  # thresholds
 _OBVIOUS_SPLIT = 0.7  # the share of a misfit that a second source must explain
 _MISFIT = 1.3  # chi-square for each reading that is seldom chance
 _VAGUE, _MORE_READINGS = 0.1, 200  # scales; readings
+POSTS_APART = 6.5  # m, at most
 _MOST_GIVEN_UP = 0.3  # of a source's chi-square
 
 
@@ -155,7 +156,7 @@ def _raised(
     pressed = first[2] <= fit.bounds[0, 2]
     if ground - sensor < 0.05 or first[2] > ground + 5 * window.scale or source.tries >= 3:
         return fit
-    if fit.misfit < 3 or not (pressed or model.sensing.separation):
+    if fit.misfit < 1.5 or not (pressed or model.sensing.separation):
         return fit
     source.tries += 1
     # Buried neighbours may only make up for this one's shape, so it is tried without them.
@@ -169,6 +170,9 @@ def _raised(
         starts = np.vstack([[*start, 0, 0, 0], fit.sources[1:]])
         starts[:1] = window.fit(starts[:1], rest, [True], steps=10).sources
         trial = window.fit(starts, fixed, [True, *aloft], steps=10 if aloft else 0)
+        if _is_in_fence(model, trial.sources[0]) and trial.chi_square < 1.1 * best.chi_square:
+            source.aloft = True
+            return trial
         if trial.sources[0, 2] < ground and trial.chi_square < share * best.chi_square:
             best = trial
     source.aloft = _is_better(model, best, fit)
@@ -226,6 +230,14 @@ def nearest_dipole(
     source = Source(gain)
     source.note(fit, 0, float(window.levels(fit.sources)[1][0]))
     return fit.sources[0], float(window.ranges(fit.sources)[0]), source
+
+
+def _is_in_fence(model: Model, source: Floats) -> bool:
+    """Whether a source nearby is known to stand as high, and well above the ground."""
+    offsets = model.parameters[:, :3] - source[:3]
+    alike = (np.hypot(*offsets.T[:2]) < POSTS_APART) & (np.abs(offsets[:, 2]) < 0.05)
+    fellows = [model.sources.get(key) for key in np.flatnonzero(alike).tolist()]
+    return any(each and each.aloft and each.ground - source[2] > 0.5 for each in fellows)
 
 
 def _has_errors(model: Model, window: Window, source: Floats) -> bool:

@@ -140,7 +140,7 @@ class Scanner:
             )
             if not like:
                 sample = level.ravel()[:: level.size // 8000 | 1]
-                sample = sample[sample > 0] if sample.any() else np.ones(1)
+                sample = sample[sample > 0] if sample.any() else np.ones(1, np.float32)
                 gains[index] = _NULL_MEDIAN / (np.median(sample) + 1e-20)
             for row, column in np.ndindex(every, every):
                 # The copies are a little lower, so that a peak stays one peak.

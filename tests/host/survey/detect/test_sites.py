@@ -172,3 +172,11 @@ def test_rough_elevations_are_set_aside():
     table["elevation"] += np.random.default_rng(0).normal(0, 0.15, 40)[table.line]
     found, score = detected((table, arguments, truth), UNSEEDED)
     assert not found.sensing["terrain"] and score["within_25"] == pytest.approx(100)
+
+
+def test_a_bump_that_is_no_dipole_is_one_marked_target():
+    targets = processed(CASES / "gsm19_walk.txt", UNSEEDED).detection.targets
+    assert targets["poor_fit"].to_list() == [True]
+    assert targets.select("latitude", "longitude").row(0) == pytest.approx(
+        (50.0001349, 9.0000418), abs=1.5e-5
+    )
