@@ -81,11 +81,12 @@ class Review:
             gain = sum(search.sources[key].gain for key in keys)
             found = self.finding(dipoles, distance, replace(search.sources[keys[0]], gain=gain))
             findings.append(self._judged(replace(found, margin=found.margin / float(unrest))))
-        return self._without_fringes(findings)
+        return self._without_fringes(sorted(findings, key=lambda each: -each.amplitude))
 
     def _without_fringes(self, findings: list[Finding]) -> list[Finding]:
         """A source deeper than the survey is wide, or a broad one beside it, cannot be told from a
-        stronger neighbour's being no dipole. That one is marked in its stead."""
+        stronger neighbour's being no dipole. That one is marked in its stead. The strongest are
+        given first."""
         low, high = self._search.tile.low, self._search.tile.high
         width = float((high - low).min())
         for index, found in enumerate(findings):
@@ -94,7 +95,7 @@ class Review:
                 continue
             for other, strong in enumerate(findings[:index]):
                 near = np.hypot(*(strong.place - found.place)) < strong.distance + found.distance
-                if near and strong.kind == "target" and strong.amplitude > found.amplitude:
+                if near and strong.kind == "target":
                     findings[index] = replace(found, kind="weak")
                     findings[other] = replace(strong, poor_fit=True)
                     break
