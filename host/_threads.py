@@ -1,13 +1,16 @@
 """Overlapping stages of work. NumPy, Polars and the C core release the GIL while they run.
 
-With one thread allowed, all of it runs in the caller's. No thread outlives its `with`.
+With one thread allowed, nothing overlaps. No thread outlives the call or `with` that began it.
 """
 
+import ctypes
+import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import copy_context
+from functools import cache, partial
 from threading import Event
 from typing import TypeVar
 
@@ -16,6 +19,8 @@ from host._progress import Progress
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_Job = Callable[[Progress], object]
+_Step = tuple[str, float]
 
 _MOST_THREADS = 4  # each holds its work in memory
 _REPORT_S = 0.1
@@ -25,13 +30,22 @@ class _Abandoned(Exception):
     """Ends a job whose caller has failed, or was interrupted."""
 
 
+@cache
+def _trimmer() -> Callable[[int], object]:
+    """With glibc, what one thread has freed is of no use to another until the heaps are trimmed."""
+    library = ctypes.CDLL(None) if sys.platform == "linux" else None
+    return getattr(library, "malloc_trim", int)
+
+
 @contextmanager
 def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    _trimmer()(0)
     pool = ThreadPoolExecutor(threads, "magstack")
     try:
         yield pool
     finally:
         pool.shutdown(cancel_futures=True)
+        _trimmer()(0)
 
 
 @contextmanager
@@ -70,29 +84,48 @@ def for_each(work: Callable[[_Item], object], items: Iterable[_Item]) -> None:
 
 
 @contextmanager
-def meanwhile(job: Callable[[Progress], object], progress: Progress) -> Iterator[None]:
-    """Runs a job beside the body, and then shows its progress until it ends.
+def _started(
+    jobs: Sequence[_Job], threads: int
+) -> Iterator[tuple[list[Future[object]], list[_Step]]]:
+    """The running jobs, and what each last reported. Leaving stops each at its next report."""
+    abandoned, latest = Event(), [("", 0.0)] * len(jobs)
 
-    If the body fails, the job is stopped when it next reports.
-    """
+    def report(number: int, stage: str, fraction: float) -> None:
+        if abandoned.is_set():
+            raise _Abandoned
+        latest[number] = stage, fraction
+
+    with _pool(threads) as pool:
+        try:
+            numbered = enumerate(jobs)
+            yield (
+                [pool.submit(copy_context().run, j, partial(report, n)) for n, j in numbered],
+                latest,
+            )
+        finally:
+            abandoned.set()
+
+
+def together(jobs: Mapping[_Job, float], stage: str, progress: Progress) -> None:
+    """Runs jobs side by side, and shows their progress as one stage, each by its weight."""
+    weights, total = list(jobs.values()), sum(jobs.values()) or 1.0
+    with _started(list(jobs), min(thread_limit(), _MOST_THREADS)) as (running, latest):
+        for job in running:
+            while not wait([job], _REPORT_S).done:
+                done = sum(weight * step[1] for weight, step in zip(weights, latest, strict=True))
+                progress(stage, min(done / total, 1.0))
+            job.result()
+
+
+@contextmanager
+def meanwhile(job: _Job, progress: Progress) -> Iterator[None]:
+    """Runs a job beside the body, and then shows its progress until it ends."""
     if thread_limit() == 1:
         job(progress)
         yield
         return
-    abandoned, latest = Event(), deque[tuple[str, float]](maxlen=1)
-
-    def report(stage: str, fraction: float) -> None:
-        if abandoned.is_set():
-            raise _Abandoned
-        latest.append((stage, fraction))
-
-    with _pool(1) as pool:
-        try:
-            running = pool.submit(copy_context().run, job, report)
-            yield
-            while not wait([running], _REPORT_S).done:
-                if latest:
-                    progress(*latest[0])
-            running.result()
-        finally:
-            abandoned.set()
+    with _started([job], 1) as (running, latest):
+        yield
+        while not wait(running, _REPORT_S).done:
+            progress(*latest[0])
+        running[0].result()

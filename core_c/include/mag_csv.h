@@ -10,7 +10,7 @@
 #define MAG_CSV_TIME 2    /* int64_t nanoseconds since 1970, in ISO 8601; INT64_MIN is left empty */
 #define MAG_CSV_TEXT 3    /* int64_t places in `text`: a row's cell runs from its own to the next */
 
-/* No cell but text takes more bytes, with its separator. */
+/* No cell but text needs more bytes, with its separator. */
 #define MAG_CSV_CELL 40
 
 typedef struct {

@@ -1,5 +1,11 @@
 #include "mag_checksum.h"
 
+#include "kernel.h"
+
+#if MAG_X86_DISPATCH
+#include <immintrin.h>
+#endif
+
 /* A CRC is linear, so the compiler builds each table from its entries for the eight single bits. */
 #define BIT(n, bit, value) (((n) >> (bit) & 1u) * (value))
 #define ENTRY(n, a, b, c, d, e, f, g, h)                                                           \
@@ -37,7 +43,7 @@ static const uint16_t reflected_ccitt_table[256] =
 static const uint16_t reflected_ibm_table[256] =
     TABLE(0xC0C1, 0xC181, 0xC301, 0xC601, 0xCC01, 0xD801, 0xF001, 0xA001);
 
-static uint32_t crc32_from(uint32_t crc, const uint8_t *data, size_t size) {
+static uint32_t crc32_by_table(uint32_t crc, const uint8_t *data, size_t size) {
     for (; size >= 4; size -= 4, data += 4) {
         crc ^= (uint32_t)data[0] | (uint32_t)data[1] << 8 | (uint32_t)data[2] << 16 |
                (uint32_t)data[3] << 24;
@@ -46,6 +52,38 @@ static uint32_t crc32_from(uint32_t crc, const uint8_t *data, size_t size) {
     }
     for (size_t i = 0; i < size; i++) crc = crc >> 8 ^ crc32_table[0][(crc ^ data[i]) & 0xFF];
     return crc;
+}
+
+#if MAG_X86_DISPATCH
+/* Folds 16 bytes at a time by carry-less multiplication. The constants are x^160 and x^96 modulo
+ * the polynomial, reflected. `size` is at least 16. */
+__attribute__((target("avx2,pclmul"))) static uint32_t crc32_by_folding(uint32_t crc,
+                                                                        const uint8_t *data,
+                                                                        size_t size) {
+    const __m128i powers = _mm_set_epi64x(0x0CCAA009E, 0x1751997D0);
+    size_t at = size % 16;
+    crc = crc32_by_table(crc, data, at);
+    __m128i sum = _mm_xor_si128(_mm_loadu_si128((const void *)(data + at)), _mm_cvtsi32_si128((int)crc));
+    for (at += 16; at < size; at += 16)
+        sum = _mm_xor_si128(
+            _mm_xor_si128(_mm_clmulepi64_si128(sum, powers, 0x00), _mm_loadu_si128((const void *)(data + at))),
+            _mm_clmulepi64_si128(sum, powers, 0x11));
+    /* From 128 bits to 96, to 64 by x^64, and to 32 by Barrett's reduction. */
+    const __m128i low = _mm_set_epi32(0, 0, 0, -1), barrett = _mm_set_epi64x(0x1F7011641, 0x1DB710641);
+    sum = _mm_xor_si128(_mm_clmulepi64_si128(sum, powers, 0x10), _mm_srli_si128(sum, 8));
+    sum = _mm_xor_si128(_mm_clmulepi64_si128(_mm_and_si128(sum, low), _mm_set_epi64x(0, 0x163CD6124), 0x00),
+                        _mm_srli_si128(sum, 4));
+    const __m128i quotient = _mm_and_si128(_mm_clmulepi64_si128(_mm_and_si128(sum, low), barrett, 0x10), low);
+    return (uint32_t)_mm_extract_epi32(_mm_xor_si128(sum, _mm_clmulepi64_si128(quotient, barrett, 0x00)), 1);
+}
+#endif
+
+static uint32_t crc32_from(uint32_t crc, const uint8_t *data, size_t size) {
+#if MAG_X86_DISPATCH
+    if (size >= 32 && mag_vector_path() != MAG_VECTOR_BASELINE && __builtin_cpu_supports("pclmul"))
+        return crc32_by_folding(crc, data, size);
+#endif
+    return crc32_by_table(crc, data, size);
 }
 
 static uint16_t ccitt_from(uint16_t crc, const uint8_t *data, size_t size) {

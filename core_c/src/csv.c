@@ -4,10 +4,6 @@
 #include "kernel.h"
 #include "mag_csv.h"
 
-#define TENS(t) t "0" t "1" t "2" t "3" t "4" t "5" t "6" t "7" t "8" t "9"
-static const char pairs[] = TENS("0") TENS("1") TENS("2") TENS("3") TENS("4") TENS("5") TENS("6")
-    TENS("7") TENS("8") TENS("9");
-
 #define FIVES(f) f, 5 * f, 25 * f, 125 * f
 static const uint64_t fives[28] = {
     FIVES(UINT64_C(1)),            FIVES(UINT64_C(625)),
@@ -17,16 +13,50 @@ static const uint64_t fives[28] = {
 
 MAG_INLINE uint64_t power_of_ten(int exponent) { return fives[exponent] << exponent; }
 
-/* Exactly `count` digits, with leading zeros. */
+/* The eight digits of a number under 10^8, each in a byte, the first in the lowest. */
+MAG_INLINE uint64_t eight_digits(uint64_t number) {
+    const uint64_t fours = number / 10000 | number % 10000 << 32;
+    const uint64_t hundreds = (fours * 10486 >> 20) & UINT64_C(0x7F0000007F);
+    const uint64_t twos = hundreds | (fours - 100 * hundreds) << 16;
+    const uint64_t tens = (twos * 103 >> 10) & UINT64_C(0x000F000F000F000F);
+    return tens | (twos - 10 * tens) << 8;
+}
+
+/* The number of bytes up to and including the last that is not zero, but at least one. */
+MAG_INLINE int significant(uint64_t digits) {
+    for (int shift = 8; shift < 64; shift *= 2) digits |= digits >> shift;
+    const uint64_t ones = UINT64_C(0x0101010101010101);
+    return (int)((((digits | 1) + 0x7F * ones) >> 7 & ones) * ones >> 56);
+}
+
+/* Like all that follows, this may write up to seven bytes beyond its text. */
+MAG_INLINE void put_eight(uint8_t *out, uint64_t digits) {
+    digits |= UINT64_C(0x3030303030303030);
+    const uint8_t text[8] = {(uint8_t)digits,         (uint8_t)(digits >> 8),
+                             (uint8_t)(digits >> 16), (uint8_t)(digits >> 24),
+                             (uint8_t)(digits >> 32), (uint8_t)(digits >> 40),
+                             (uint8_t)(digits >> 48), (uint8_t)(digits >> 56)};
+    memcpy(out, text, sizeof text);
+}
+
+/* Exactly `count` digits, from 1 to 32, with leading zeros. */
 MAG_INLINE uint8_t *put_digits(uint8_t *out, uint64_t number, int count) {
-    int left = count;
-    for (; left >= 2; left -= 2, number /= 100) memcpy(out + left - 2, pairs + number % 100 * 2, 2);
-    if (left) *out = (uint8_t)('0' + number);
+    const uint64_t groups[4] = {number % 100000000, number / 100000000 % 100000000,
+                                number / 100000000 / 100000000, 0};
+    int group = (count - 1) / 8;
+    put_eight(out, eight_digits(groups[group]) >> 8 * (8 * group + 8 - count));
+    while (group--) put_eight(out + count - 8 * group - 8, eight_digits(groups[group]));
     return out + count;
 }
 
 MAG_INLINE uint8_t *put_whole(uint8_t *out, uint64_t number) {
-    int count = 1;
+    if (number < 100) {
+        const int both = number >= 10;
+        out[0] = (uint8_t)('0' + number / 10);
+        out[both] = (uint8_t)('0' + number % 10);
+        return out + 1 + both;
+    }
+    int count = 3;
     while (count < 19 && number >= power_of_ten(count)) count++;
     return put_digits(out, number, count);
 }
@@ -73,10 +103,9 @@ MAG_INLINE uint8_t *put_float(uint8_t *out, double value) {
     /* Most measurements have few decimals, and no two numbers of 15 digits are the same double. */
     const int64_t millionths = size < 1e9 ? (int64_t)(size * 1e6 + 0.5) : 0;
     if ((double)millionths / 1e6 == size) {
-        const uint32_t part = (uint32_t)(millionths - whole * 1000000);
-        put_digits(out, part, 6);
-        return out + 1 + (part % 100000 != 0) + (part % 10000 != 0) + (part % 1000 != 0) +
-               (part % 100 != 0) + (part % 10 != 0);
+        const uint64_t digits = eight_digits((uint64_t)(millionths - whole * 1000000)) >> 16;
+        put_eight(out, digits);
+        return out + significant(digits);
     }
     int decimals;
     const uint64_t digits = shortest(size, &decimals);
@@ -98,14 +127,17 @@ MAG_INLINE uint8_t *put_time(uint8_t *out, int64_t time_ns) {
     const uint32_t days = (uint32_t)(time_ns / day_ns - early + 719468);
     const uint32_t century = (4 * days + 3) / 146097, in_century = (4 * days + 3) % 146097 | 3;
     const uint32_t in_year = in_century % 1461 / 4, month = (5 * in_year + 2) / 153;
-    memcpy(out, "0000-00-00T00:00:00.000000000Z", 30);
-    put_digits(out, 100 * century + in_century / 1461 + (month >= 10), 4);
-    put_digits(out + 5, (month + 2) % 12 + 1, 2);
-    put_digits(out + 8, in_year - (153 * month + 2) / 5 + 1, 2);
-    put_digits(out + 11, seconds / 3600, 2);
-    put_digits(out + 14, seconds / 60 % 60, 2);
-    put_digits(out + 17, seconds % 60, 2);
-    put_digits(out + 20, within % 1000000000, 9);
+    const uint32_t year = 100 * century + in_century / 1461 + (month >= 10);
+    const uint32_t fields[7] = {year / 100,     year % 100,
+                                (month + 2) % 12 + 1, in_year - (153 * month + 2) / 5 + 1,
+                                seconds / 3600, seconds / 60 % 60,
+                                seconds % 60};
+    memcpy(out, "0000-00-00T00:00:00.", 20);
+    for (size_t k = 0; k < 7; k++) {
+        uint8_t *pair = k ? out + 3 * k - 1 : out;
+        pair[0] = (uint8_t)('0' + fields[k] / 10), pair[1] = (uint8_t)('0' + fields[k] % 10);
+    }
+    *put_digits(out + 20, within % 1000000000, 9) = 'Z';
     return out + 30;
 }
 

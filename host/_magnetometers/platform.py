@@ -10,6 +10,7 @@ from pydantic import Field
 
 from hal import InputError, validate
 from host._arrays import Floats
+from host._magnetometers.samples import magnitudes
 from host._outputs import write_text
 from host._records import Record, readable_json
 from host._vectors.responses import Dynamics
@@ -32,7 +33,7 @@ def platform_terms(time_s: Floats, vectors: Floats, count: int = 16) -> Floats:
     """
     from scipy.ndimage import uniform_filter1d
 
-    cosines = vectors.T / np.sqrt(np.vecdot(vectors, vectors))
+    cosines = vectors.T / magnitudes(vectors)
     x, y, z = cosines
     terms = [x, y, x * x - y * y, x * y]
     if count > len(terms):
@@ -82,6 +83,8 @@ class PlatformCalibration(Record):
 
     def save(self, path: Path | str) -> None:
         content = self.model_dump(mode="json", exclude_none=True)
+        if not self.dynamics:  # so that a release that knows only version 1 can read it
+            content = {key: content[key] for key in content if key != "dynamics"} | {"version": 1}
         write_text(Path(path), readable_json(content, "") + "\n")
 
     def apply(
@@ -95,9 +98,9 @@ class PlatformCalibration(Record):
                 f"{readings.shape[1]}; it is for {', '.join(self.devices)}"
             )
         time_s = (time_ns - time_ns[0]) / 1e9
-        return np.column_stack(
+        return np.array(
             [each.apply(time_s, readings[:, k], vectors[:, k]) for k, each in enumerate(sensors)]
-        )
+        ).T
 
 
 def dynamics_of(

@@ -1,6 +1,7 @@
 """Total fields from the samples of any magnetometer."""
 
 from collections.abc import Iterator
+from itertools import count, takewhile
 
 import numpy as np
 
@@ -30,8 +31,21 @@ def total_fields(block: Block, device: Device | None = None) -> Floats:
         chained = range(2, len(device.sensors) + 1) if device else ()
         absent = np.full(len(block), np.nan)
         later = (block[name] if (name := f"field{n}") in block else absent for n in chained)
-        fields = np.column_stack([block["field"], *later])
+        fields = np.array([block["field"], *later], np.float64).T
     else:
-        vectors = block.vectors()
-        fields = np.sqrt(np.einsum("nki,nki->nk", vectors, vectors))
-    return np.where(block.usable[:, None], fields, np.nan)
+        fields = magnitudes(sensor_vectors(block))
+    fields[~block.usable] = np.nan
+    return fields
+
+
+def sensor_vectors(block: Block) -> Floats:
+    """Like `Block.vectors`, but stored axis by axis, along which arithmetic is far quicker."""
+    sensors = takewhile(lambda number: f"s{number}_x" in block, count(1))
+    columns = [[block[f"s{number}_{axis}"] for axis in "xyz"] for number in sensors]
+    return np.array(columns, np.float64).transpose(2, 0, 1)
+
+
+def magnitudes(vectors: Floats) -> Floats:
+    """Of vectors along the last axis."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.asarray(np.sqrt(x * x + y * y + z * z))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hal import Block, Device, InputError
 from host._arrays import Floats
 from host._magnetometers.platform import PlatformCalibration, dynamics_of
-from host._magnetometers.samples import magnetometers, total_fields
+from host._magnetometers.samples import magnetometers, magnitudes, sensor_vectors, total_fields
 from host._positioning.navigation import Navigation
 from host._vectors.channels import block_temperatures
 from host._vectors.dynamics import corrected
@@ -140,17 +140,17 @@ def _measured(
         if navigation and (navigation.placement.site or _needs_direction(calibration)):
             direction = navigation.field_axes(block.time_ns)
         return Samples(block.time_ns, raw, raw, raw[..., None] * direction[:, None])
-    vectors, field, in_nt = block.vectors(), raw, block.units["s1_x"] == "nT"
+    vectors, field, in_nt = sensor_vectors(block), raw, block.units["s1_x"] == "nT"
     if isinstance(calibration, Calibration):
         own = calibration.device(device.name)
         warmth = block_temperatures(block, raw.shape[1]) if own.thermal else None
         vectors = own.apply(vectors, warmth) @ device.rotation.T
-        field = np.where(np.isnan(raw), np.nan, np.sqrt(np.vecdot(vectors, vectors)))
+        field = np.where(np.isnan(raw), np.nan, magnitudes(vectors))
         raw, in_nt = raw if in_nt else field, own.unit == "nT"
     else:
         mounts = device.sensor_rotations()
         mounts = mounts if len(mounts) == raw.shape[1] else device.rotation[None]
-        vectors = (vectors.swapaxes(0, 1) @ mounts.mT).swapaxes(0, 1)
+        vectors = (mounts @ vectors.transpose(1, 2, 0)).transpose(2, 0, 1)
     if not in_nt:
         raise InputError(
             f"{source}: {device.name} gives no field in nT; give --calibration, from a spin in a "

@@ -19,7 +19,7 @@ from host.formats._parts.part import printable
 _PARQUET_SUFFIXES = (".parquet", ".pq")
 _SPREADSHEET_SUFFIXES = (".xlsx", ".xls", ".ods")
 _ISO_8601 = "%Y-%m-%dT%H:%M:%S%.9fZ"
-_PIECE_ROWS = 50_000
+_PIECE_ROWS = 25_000
 _FEWEST_FOR_CORE = 1000  # rows
 _INTEGERS = pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32
 _FORMULA = r"'*(\s*[=+\-@]|[\t\r])"

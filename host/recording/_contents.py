@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hal import Chunk, InputError
+from host._progress import Progress, silent
 from host.recording._format import (
     VERSION,
     Channel,
@@ -31,7 +32,7 @@ _LATEST_NS = 1 << 62
 class Contents:
     """Times here, those of marks and events too, are on the host's monotonic clock."""
 
-    def __init__(self, path: Path, *, follow: bool) -> None:
+    def __init__(self, path: Path, *, follow: bool, progress: Progress = silent) -> None:
         self.header: dict[str, Any] | None = None
         self.files: list[Path] = []
         self.marks: list[Mark] = []
@@ -48,7 +49,7 @@ class Contents:
         self._expected: dict[str, int] = {}
         following: Path | None = path
         while following:
-            following = self._read_file(following)
+            following = self._read_file(following, progress)
             following = following if follow else None
         if len(self.damage) > _LISTED_DAMAGE:
             self.damage[_LISTED_DAMAGE:] = [f"and {len(self.damage) - _LISTED_DAMAGE} more places"]
@@ -72,15 +73,16 @@ class Contents:
                         raise InputError(f"{path}: was cut short while it was being read")
                     yield place, unpack_reads(both[:size], both[data_at - at :], bool(gap))
 
-    def _read_file(self, path: Path) -> Path | None:
+    def _read_file(self, path: Path, progress: Progress) -> Path | None:
         """Returns the file in which the recording goes on."""
         self.files.append(path)
-        earlier_events = len(self.events)
+        earlier_events, size = len(self.events), path.stat().st_size
         with path.open("rb") as file:
-            for part in scan(file, path.stat().st_size):
+            for part in scan(file, size):
                 if isinstance(part, Broken):
                     self._broken(path, part)
                     continue
+                progress("Checking the recording", part.position / size)
                 try:
                     self._take(path, part)
                 except InputError:

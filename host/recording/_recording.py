@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from drivers import find_driver
 from hal import Block, Chunk, Decoder, DecoderStats, InputError, Rig
+from host._progress import Progress, silent
+from host._threads import together
 from host.recording._contents import Contents
 from host.recording._format import MAGIC
 from host.recording._notes import Event, Mark, Span, spans
 from host.timing import ClockSummary, Timeline
 from protocols.gps_time import DAY
 
-_BATCH_BYTES = 1 << 19
+_BATCH_BYTES = 1 << 20
 # Small streams are decoded once and kept; large ones are decoded again, so memory stays bounded.
 _KEPT_BYTES = 8 << 20
 _NOTABLE_CLOCK_ERROR_S = 2.0
@@ -37,16 +39,21 @@ def is_recording(path: str | Path) -> bool:
         return file.read(len(MAGIC)) == MAGIC or Path(path).suffix.lower() == ".mcap"
 
 
-def open_recording(path: str | Path, *, follow: bool = True) -> Recording:
-    """Reads a recording, past any damage. With `follow`, the files that it was rotated into too."""
-    return Recording(Contents(Path(path), follow=follow))
+def open_recording(
+    path: str | Path, *, follow: bool = True, progress: Progress = silent
+) -> Recording:
+    """Reads a recording, past any damage. With `follow`, the files that it was rotated into too.
+
+    `progress` hears of this, and of the decoding that follows when samples or times are first used.
+    """
+    return Recording(Contents(Path(path), follow=follow, progress=progress), progress)
 
 
 class Recording:
     """What `open_recording` gives. Every byte that it yields has passed a checksum."""
 
-    def __init__(self, contents: Contents) -> None:
-        self._contents = contents
+    def __init__(self, contents: Contents, progress: Progress = silent) -> None:
+        self._contents, self._progress = contents, progress
         self.files = contents.files
         self.damage = contents.damage
         """What was lost, in words. Tell the user."""
@@ -66,8 +73,6 @@ class Recording:
         """The text of the calibration file that the rig named."""
         # After a step the clock is more likely right than before it: time servers cause most.
         self._host_offset_ns = contents.clock[-1][1] if contents.clock else 0
-        self._decoded: dict[str, _Decoded] = {}
-        self._observing = Timeline(self.rig.devices, self._host_offset_ns)
 
     @cached_property
     def marks(self) -> list[Mark]:
@@ -98,7 +103,8 @@ class Recording:
         error_s = (self._contents.end_ns + self._host_offset_ns - self.end_ns) / 1e9
         if abs(error_s) > _NOTABLE_CLOCK_ERROR_S:
             notes.append(f"times follow {reference}; the computer's clock was {error_s:+.0f} s off")
-        for name, decoded in self._decoded.items():
+        for name in self.rig.devices:
+            decoded = self._survey(name)
             notes += [f"{name}: {n}" for n in (*decoded.stats.notes, decoded.failure) if n]
         return notes
 
@@ -158,10 +164,26 @@ class Recording:
         return Block.concatenate(blocks)
 
     @cached_property
+    def _decoded(self) -> tuple[dict[str, _Decoded], Timeline]:
+        """Decodes every device's whole stream once, side by side, for its counts and its clock."""
+        timeline = Timeline(self.rig.devices, self._host_offset_ns)
+        found: dict[str, _Decoded] = {}
+        jobs: dict[Callable[[Progress], object], float] = {}
+        for name in self.rig.devices:
+            size = self._contents.sizes[name]
+            try:
+                decoder = self._decoder(name)
+            except InputError as error:  # an outside driver that is not installed here
+                found[name] = _Decoded(failure=str(error))
+                continue
+            found[name] = _Decoded(decoder.stats, blocks=[] if size <= _KEPT_BYTES else None)
+            jobs[partial(self._observe, name, decoder, found[name], timeline)] = size
+        together(jobs, "Decoding", self._progress)
+        return found, timeline
+
+    @property
     def _timeline(self) -> Timeline:
-        for device in self.rig.devices:
-            self._survey(device)
-        return self._observing
+        return self._decoded[1]
 
     def _utc(self, monotonic_ns: int) -> int:
         return int(self._timeline.utc_ns(monotonic_ns)[0])
@@ -192,22 +214,18 @@ class Recording:
         yield from decoder.flush()
 
     def _survey(self, device: str) -> _Decoded:
-        """Decodes a device's whole stream once, for its counts and its clock."""
         self._require(device)
-        if device in self._decoded:
-            return self._decoded[device]
-        try:
-            decoder = self._decoder(device)
-        except InputError as error:  # an outside driver that is not installed here
-            return self._decoded.setdefault(device, _Decoded(failure=str(error)))
-        small = self._contents.sizes[device] <= _KEPT_BYTES
-        decoded = _Decoded(decoder.stats, blocks=[] if small else None)
+        return self._decoded[0][device]
+
+    def _observe(
+        self, device: str, decoder: Decoder, into: _Decoded, timeline: Timeline, progress: Progress
+    ) -> None:
         earliest_ns, latest_ns = (self._contents.start_ns or 0) - DAY, self._contents.end_ns
         for block in self._decode(device, decoder):
             if not earliest_ns <= block.arrival_ns.min() <= block.arrival_ns.max() <= latest_ns:
                 raise InputError(f"{self.files[0]}: {device} has impossible arrival times")
-            self._observing.observe(device, block)
-            decoded.samples[block.kind] += len(block)
-            if decoded.blocks is not None:
-                decoded.blocks.append(block)
-        return self._decoded.setdefault(device, decoded)
+            progress(device, int(block.offsets[-1]) / max(self._contents.sizes[device], 1))
+            timeline.observe(device, block)
+            into.samples[block.kind] += len(block)
+            if into.blocks is not None:
+                into.blocks.append(block)

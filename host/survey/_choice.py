@@ -68,7 +68,7 @@ def process_sources(
     progress("Reading the survey", 0.0)
     first = sources[0]
     if len(sources) == 1 and isinstance(first, Path) and first.is_file() and is_recording(first):
-        recording = open_recording(first)
+        recording = open_recording(first, progress=progress)
         if is_station_survey(recording):
             return _on_stations(first, recipe, progress)
         sources = [recording]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import construct as c
 import numpy as np
@@ -36,10 +36,13 @@ class Field(NamedTuple):
     def values(self, records: NDArray[Any]) -> NDArray[Any]:
         """This field of each record: float64 in its unit, or int64 if it is a plain number."""
         counts: NDArray[Any] = records[self.name]
+        # NumPy is quick only along a long axis.
+        order: Literal["C", "F"] = "F" if self.length else "C"
         if not self.unit and not self.exponent:
-            return counts.astype(np.int64)
+            return counts.astype(np.int64, order)
+        values = counts.astype(np.float64, order)
         # Dividing by an exact power of ten gives the float nearest to the decimal value.
-        values: NDArray[Any] = counts / 10.0**-self.exponent
+        values /= 10.0**-self.exponent
         return values
 
 

@@ -24,6 +24,9 @@ static void crc32_matches_the_bitwise_definition(size_t size) {
 
 int main(void) {
     kinds_give_their_check_values();
-    for (size_t size = 0; size < 300; size++) crc32_matches_the_bitwise_definition(size);
+    for (int path = MAG_VECTOR_BASELINE; path <= MAG_VECTOR_AVX2; path++) {
+        mag_vector_limit(path);
+        for (size_t size = 0; size < 300; size++) crc32_matches_the_bitwise_definition(size);
+    }
     return 0;
 }
