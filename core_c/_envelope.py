@@ -68,8 +68,9 @@ class Windows:
 
     def stands_out(self, envelope: Numbers) -> bool:
         """Whether there is a steady wave at all, for a while or faintly throughout."""
-        arguments = *self._about(envelope), pointer(self.noise(envelope)), self._count, self._work
-        return bool(lib.mag_envelope_stands_out(*arguments))
+        answer = ffi.new("int *")
+        lib.mag_envelope_stands_out(*self._about(envelope), self._count, self._work, answer)
+        return bool(answer[0])
 
     def smoothed(
         self, envelope: Numbers, noise: Floats, *, like: Numbers | None, beside: Numbers | None

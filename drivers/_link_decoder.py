@@ -117,7 +117,8 @@ class LinkDecoder(Decoder):
         if (foreign := is_sample & ~ours).any():
             self._skip(frames.select(foreign))
         for run in frames.select(ours).runs("length"):
-            yield from self._read_samples(run, invalid[frames.starts.searchsorted(run.starts)])
+            own = frames.starts.searchsorted(run.starts) if invalid.any() else slice(len(run))
+            yield from self._read_samples(run, invalid[own])
 
     def _meet(self, sender: Sender) -> None:
         if sender == self.sender:

@@ -38,8 +38,8 @@ void mag_envelope_noise(const mag_envelope_scales *scales, const double *envelop
                         const double *cover, size_t n, double *work, double *noise);
 
 /* Whether there is a steady wave at all, for a while or faintly throughout. */
-int mag_envelope_stands_out(const mag_envelope_scales *scales, const double *envelope,
-                            const double *cover, const double *noise, size_t n, double *work);
+void mag_envelope_stands_out(const mag_envelope_scales *scales, const double *envelope,
+                             const double *cover, size_t n, double *work, int *answer);
 
 /* Tikhonov smoothing at each scale, which is kept where it exceeds the noise. What rises and falls
  * `like` another envelope is kept whole. `beside` is one from a frequency that has no wave.

@@ -63,18 +63,23 @@ __attribute__((target("avx2,pclmul"))) static uint32_t crc32_by_folding(uint32_t
     const __m128i powers = _mm_set_epi64x(0x0CCAA009E, 0x1751997D0);
     size_t at = size % 16;
     crc = crc32_by_table(crc, data, at);
-    __m128i sum = _mm_xor_si128(_mm_loadu_si128((const void *)(data + at)), _mm_cvtsi32_si128((int)crc));
+    __m128i sum =
+        _mm_xor_si128(_mm_loadu_si128((const void *)(data + at)), _mm_cvtsi32_si128((int)crc));
     for (at += 16; at < size; at += 16)
-        sum = _mm_xor_si128(
-            _mm_xor_si128(_mm_clmulepi64_si128(sum, powers, 0x00), _mm_loadu_si128((const void *)(data + at))),
-            _mm_clmulepi64_si128(sum, powers, 0x11));
+        sum = _mm_xor_si128(_mm_xor_si128(_mm_clmulepi64_si128(sum, powers, 0x00),
+                                          _mm_loadu_si128((const void *)(data + at))),
+                            _mm_clmulepi64_si128(sum, powers, 0x11));
     /* From 128 bits to 96, to 64 by x^64, and to 32 by Barrett's reduction. */
-    const __m128i low = _mm_set_epi32(0, 0, 0, -1), barrett = _mm_set_epi64x(0x1F7011641, 0x1DB710641);
+    const __m128i low = _mm_set_epi32(0, 0, 0, -1),
+                  barrett = _mm_set_epi64x(0x1F7011641, 0x1DB710641);
     sum = _mm_xor_si128(_mm_clmulepi64_si128(sum, powers, 0x10), _mm_srli_si128(sum, 8));
-    sum = _mm_xor_si128(_mm_clmulepi64_si128(_mm_and_si128(sum, low), _mm_set_epi64x(0, 0x163CD6124), 0x00),
-                        _mm_srli_si128(sum, 4));
-    const __m128i quotient = _mm_and_si128(_mm_clmulepi64_si128(_mm_and_si128(sum, low), barrett, 0x10), low);
-    return (uint32_t)_mm_extract_epi32(_mm_xor_si128(sum, _mm_clmulepi64_si128(quotient, barrett, 0x00)), 1);
+    sum = _mm_xor_si128(
+        _mm_clmulepi64_si128(_mm_and_si128(sum, low), _mm_set_epi64x(0, 0x163CD6124), 0x00),
+        _mm_srli_si128(sum, 4));
+    const __m128i quotient =
+        _mm_and_si128(_mm_clmulepi64_si128(_mm_and_si128(sum, low), barrett, 0x10), low);
+    return (uint32_t)_mm_extract_epi32(
+        _mm_xor_si128(sum, _mm_clmulepi64_si128(quotient, barrett, 0x00)), 1);
 }
 #endif
 

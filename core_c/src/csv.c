@@ -79,7 +79,8 @@ MAG_INLINE uint64_t shortest(double size, int *decimals) {
     const int exponent = (int)(bits >> 52) - 1023;
     /* 17 or 18 digits, so that some whole number lies between the halfway points. Those points
      * are never whole themselves, since the shift is at least 2. */
-    const int places = 16 - (((exponent + 4096) * 1233 >> 12) - 1233), shift = 54 - exponent - places;
+    const int places = 16 - (((exponent + 4096) * 1233 >> 12) - 1233),
+              shift = 54 - exponent - places;
     uint64_t below = scaled(quarters - (fraction ? 2 : 1), fives[places], shift, &unused);
     uint64_t above = scaled(quarters + 2, fives[places], shift, &unused);
     const uint64_t all = scaled(quarters, fives[places], shift, &rest);

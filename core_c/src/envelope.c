@@ -86,7 +86,7 @@ static void mirror(const double *values, size_t n, size_t reach, double *padded)
 }
 
 /* A moving mean, in place, whose weights fall away over `span`. work: n + SPARE. */
-static void blur(double *values, size_t n, size_t span, double *MAG_RESTRICT work) {
+MAG_INLINE void blur(double *values, size_t n, size_t span, double *MAG_RESTRICT work) {
     if (span <= LONGEST_TAPER) {
         const size_t size = span | 1;
         mirror(values, n, size / 2, work);
@@ -104,7 +104,8 @@ static void blur(double *values, size_t n, size_t span, double *MAG_RESTRICT wor
         mirror(values, n, size / 2, work);
         for (size_t k = 0; k < size; k++) sum += work[k];
         values[0] = sum * share;
-        for (size_t i = 1; i < n; i++) values[i] = (sum += work[i + size - 1] - work[i - 1]) * share;
+        for (size_t i = 1; i < n; i++)
+            values[i] = (sum += work[i + size - 1] - work[i - 1]) * share;
     }
 }
 
@@ -121,7 +122,7 @@ static void penalty_row(size_t i, size_t n, double stiffness, double *row) {
 }
 
 /* Weighted least squares with that penalty, by a banded L D L'. work: 3 n. */
-static void smoothed(const double *values, const double *weights, size_t n, double cutoff,
+MAG_INLINE void smoothed(const double *values, const double *weights, size_t n, double cutoff,
                      double *MAG_RESTRICT work, double *MAG_RESTRICT smooth) {
     const double stiffness = pow(2 * sin(PI * cutoff), -6);
     /* Of the rows 1, 2 and 3 before this one: 1 / D, the entries of L, and the forward solution. */
@@ -153,9 +154,9 @@ static void smoothed(const double *values, const double *weights, size_t n, doub
 }
 
 /* Weights that are small where a pulse or an anomaly reaches into the band. work: 6 n + SPARE. */
-static void trust(const mag_envelope_scales *scales, const double *envelope, const double *cover,
-                  const double *noise, const double *beside, size_t n, double *work,
-                  double *MAG_RESTRICT weights) {
+MAG_INLINE void trust(const mag_envelope_scales *scales, const double *envelope,
+                      const double *cover, const double *noise, const double *beside, size_t n,
+                      double *work, double *MAG_RESTRICT weights) {
     double *smooth = work, *broad = work + 2 * n, *excess = work + 3 * n;
     for (size_t i = 0; i < n; i++) {
         weights[i] = larger(cover[i] * cover[i], LEAST_WEIGHT);
@@ -170,7 +171,8 @@ static void trust(const mag_envelope_scales *scales, const double *envelope, con
         blur(excess, n, 3, excess + n);
         doubted = 0;
         for (size_t i = 0; i < n; i++) {
-            const double error = MODEL_ERROR * MODEL_ERROR * power_of(smooth[2 * i], smooth[2 * i + 1]);
+            const double error =
+                MODEL_ERROR * MODEL_ERROR * power_of(smooth[2 * i], smooth[2 * i + 1]);
             /* A pulse is broad, whereas a quickly changing wave is not. */
             const double ratio = (broad[i] < excess[i] ? broad[i] : excess[i]) /
                                  (PULSE * (scales->left * noise[i] + error));
@@ -181,30 +183,25 @@ static void trust(const mag_envelope_scales *scales, const double *envelope, con
     }
 }
 
-MAG_INLINE size_t count_below(const double *values, size_t n, double limit) {
-    size_t count = 0;
-    for (size_t i = 0; i < n; i++) count += values[i] < limit;
-    return count;
+/* A rising list of `span` values, between two infinities, with one value replaced by another. */
+MAG_INLINE void exchange(const double *MAG_RESTRICT old, size_t span, double going, double coming,
+                         double *MAG_RESTRICT ordered) {
+    for (size_t k = 1; k <= span; k++) {
+        const double before = old[k - 1], own = old[k], after = old[k + 1];
+        const double below = before < going ? before : own, above = own < going ? own : after;
+        ordered[k] = larger(below, above < coming ? above : coming);
+    }
 }
 
 /* The median of each `span` of `padded`, which holds no NaN; span is odd. */
 MAG_INLINE void moving_median(const double *padded, size_t n, size_t span, double *medians) {
-    double ordered[NOISE_SPAN];
-    for (size_t held = 0; held < span; held++) {
-        const size_t to = count_below(ordered, held, padded[held]);
-        memmove(ordered + to + 1, ordered + to, (held - to) * sizeof *ordered);
-        ordered[to] = padded[held];
-    }
-    medians[0] = ordered[span / 2];
-    for (size_t i = 1; i < n; i++) {
-        const double coming = padded[i + span - 1];
-        const size_t from = count_below(ordered, span, padded[i - 1]);
-        const size_t below = count_below(ordered, span, coming);
-        const size_t rises = below > from, to = below - rises, low = rises ? from : to;
-        memmove(ordered + low + !rises, ordered + low + rises,
-                (from + to - 2 * low) * sizeof *ordered);
-        ordered[to] = coming;
-        medians[i] = ordered[span / 2];
+    double lists[2][NOISE_SPAN + 2];
+    for (size_t k = 0; k < span + 2; k++)
+        lists[0][k] = lists[1][k] = k ? (double)INFINITY : -(double)INFINITY;
+    for (size_t i = 0; i < n + span - 1; i++) {
+        const double going = i < span ? (double)INFINITY : padded[i - span];
+        exchange(lists[i & 1], span, going, padded[i], lists[~i & 1]);
+        if (i + 1 >= span) medians[i + 1 - span] = lists[~i & 1][span / 2 + 1];
     }
 }
 
@@ -215,7 +212,8 @@ MAG_INLINE void noise_kernel(const mag_envelope_scales *scales, const double *en
     for (size_t i = 0, run = 0; i < n; i++) {
         if ((run = cover[i] > WHOLE ? run + 1 : 0) < 4) continue;
         const double *e = envelope + 2 * (i - 3);
-        const double power = power_of(e[6] - e[0] - 3 * (e[4] - e[2]), e[7] - e[1] - 3 * (e[5] - e[3]));
+        const double power =
+            power_of(e[6] - e[0] - 3 * (e[4] - e[2]), e[7] - e[1] - 3 * (e[5] - e[3]));
         places[count] = (double)(i - 3);
         rough[count++] = isnan(power) ? (double)INFINITY : power;
     }
@@ -242,21 +240,23 @@ MAG_DISPATCH(mag_envelope_noise, noise_kernel,
              (scales, envelope, cover, n, work, noise))
 
 /* The full convolution, of length n + DETECTION_SPAN - 1. work: n + 2 DETECTION_SPAN. */
-static void convolve(const double *values, size_t n, const double *taper, double *MAG_RESTRICT work,
-                     double *MAG_RESTRICT sums) {
+MAG_INLINE void convolve(const double *values, size_t n, const double *taper,
+                         double *MAG_RESTRICT work, double *MAG_RESTRICT sums) {
     const size_t reach = DETECTION_SPAN - 1;
     memset(work, 0, (n + 2 * reach) * sizeof *work);
     memcpy(work + reach, values, n * sizeof *work);
-    for (size_t i = 0; i < n + reach; i++) {
-        double sum = 0;
-        for (size_t k = 0; k < DETECTION_SPAN; k++) sum += taper[k] * work[i + k];
-        sums[i] = sum;
-    }
+    memset(sums, 0, (n + reach) * sizeof *sums);
+    for (size_t k = 0; k < DETECTION_SPAN; k++)
+        for (size_t i = 0; i < n + reach; i++) sums[i] += taper[k] * work[i + k];
 }
 
-int mag_envelope_stands_out(const mag_envelope_scales *scales, const double *envelope,
-                            const double *cover, const double *noise, size_t n, double *work) {
-    if (isinf(noise[0])) return 0;
+MAG_INLINE void stands_out_kernel(const mag_envelope_scales *scales, const double *envelope,
+                                  const double *cover, size_t n, double *work, int *answer) {
+    double *noise = work;
+    work += n;
+    noise_kernel(scales, envelope, cover, n, work, noise);
+    *answer = 0;
+    if (isinf(noise[0])) return;
     const size_t length = n + DETECTION_SPAN - 1;
     double *weights = work, *terms = work + n, *sums = work + 2 * n, *rest = sums + 3 * length;
     double taper[DETECTION_SPAN], squares[DETECTION_SPAN], most = 0, total = 0;
@@ -277,12 +277,17 @@ int mag_envelope_stands_out(const mag_envelope_scales *scales, const double *env
         total += power;
     }
     const double count = (double)(length - 2), independent = 2 * count / DETECTION_SPAN;
-    return most > PLAIN || total / count > 1 + 8 / sqrt(independent);
+    *answer = most > PLAIN || total / count > 1 + 8 / sqrt(independent);
 }
 
+MAG_DISPATCH(mag_envelope_stands_out, stands_out_kernel,
+             (const mag_envelope_scales *scales, const double *envelope, const double *cover,
+              size_t n, double *work, int *answer),
+             (scales, envelope, cover, n, work, answer))
+
 /* `like` times the slowly changing ratio that brings it nearest. work: 4 n + SPARE. */
-static void share_of(const double *envelope, const double *like, const double *weights, size_t n,
-                     double *work, double *MAG_RESTRICT share) {
+MAG_INLINE void share_of(const double *envelope, const double *like, const double *weights,
+                         size_t n, double *work, double *MAG_RESTRICT share) {
     double *power = work, *real = work + n, *imaginary = work + 2 * n, most = 0;
     for (size_t i = 0; i < n; i++) {
         const double *e = envelope + 2 * i, *l = like + 2 * i;
@@ -299,7 +304,7 @@ static void share_of(const double *envelope, const double *like, const double *w
     }
 }
 
-void mag_envelope_smooth(const mag_envelope_scales *scales, const double *envelope,
+MAG_INLINE void smooth_kernel(const mag_envelope_scales *scales, const double *envelope,
                          const double *cover, const double *noise, const double *like,
                          const double *beside, size_t n, double *work, double *smooth) {
     double *weights = work, *left = work + n, *fine = work + 3 * n, *coarse = work + 5 * n;
@@ -326,8 +331,15 @@ void mag_envelope_smooth(const mag_envelope_scales *scales, const double *envelo
         for (size_t i = 0; i < n; i++) {
             const double expected = SIGNIFICANT * noise[i] * scales->details[scale];
             const double ratio = expected / larger(power[i] / weight[i], expected);
-            for (size_t k = 0; k < 2; k++) smooth[2 * i + k] += (1 - ratio * ratio) * detail[2 * i + k];
+            for (size_t k = 0; k < 2; k++)
+                smooth[2 * i + k] += (1 - ratio * ratio) * detail[2 * i + k];
         }
         fine = coarse, coarse = detail;
     }
 }
+
+MAG_DISPATCH(mag_envelope_smooth, smooth_kernel,
+             (const mag_envelope_scales *scales, const double *envelope, const double *cover,
+              const double *noise, const double *like, const double *beside, size_t n, double *work,
+              double *smooth),
+             (scales, envelope, cover, noise, like, beside, n, work, smooth))

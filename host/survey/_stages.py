@@ -47,10 +47,15 @@ def process_lines(
     survey: Survey, recipe: Recipe, scratch: Scratch, progress: Progress
 ) -> Processed:
     """The lines are read once and then wait in `scratch`, so memory grows only with the grid."""
+    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
     if recipe.site.inclination is not None:
         direction = recipe.site.inclination, recipe.site.declination or 0.0
         survey = replace(survey, field_direction=direction)
-    corrections = correct(survey, recipe, scratch, progress)
-    mapped = map_lines(corrections, recipe.grid, survey.name, scratch, progress)
+    # Our own threads fill the cores. BLAS's would spin beside them, and change the rounding.
+    with threadpool_limits(1):
+        corrections = correct(survey, recipe, scratch, progress)
+        mapped = map_lines(corrections, recipe.grid, survey.name, scratch, progress)
     detection = detect(survey, corrections, mapped, recipe.targets, scratch, progress)
     return Processed(survey, recipe, corrections, mapped, detection, scratch)

@@ -81,7 +81,7 @@ class Track:
             self.breaks += int(broken.sum())
         device_s = last_s + (np.where(broken, waits, steps) if odd else steps).cumsum()
 
-        cuts = _steps(device_s // self._bin_s, last_s // self._bin_s) > 0
+        cuts = _steps(np.floor(device_s / self._bin_s), np.floor(last_s / self._bin_s)) > 0
         if odd:
             cuts |= broken | (surplus != 0)
         lags = arrival_s - device_s

@@ -80,7 +80,8 @@ class Frames:
     def select(self, wanted: NDArray[np.bool_]) -> Frames:
         if wanted.all():
             return self
-        return Frames(self.data, self.starts[wanted], self.headers.compress(wanted))
+        rows = np.flatnonzero(wanted)
+        return Frames(self.data, self.starts.take(rows), self.headers.take(rows))
 
     def runs(self, name: str) -> list[Frames]:
         """The frames, cut wherever this field of the header changes."""

@@ -60,15 +60,17 @@ def map_points(line: Line, scales: Scales) -> Floats:
     Readings much closer than a cell are averaged: inverse-distance weights would let the nearest
     one, with all its noise, decide a node.
     """
-    sound = line.flags & Flag.SPIKE.value == 0
-    points = np.column_stack([line.north, line.east, line.height, line.value, line.raw])[sound]
-    if not scales.step:
-        return np.asarray(points)
-    length = scales.cell / 2 if scales.step < scales.cell / 4 else scales.step / 4
-    starts = np.flatnonzero(np.diff(line.distance[sound] // length, prepend=-1))
-    return np.asarray(
-        np.add.reduceat(points, starts) / np.diff(starts, append=len(points))[:, None]
-    )
+    spikes = line.flags & Flag.SPIKE.value != 0
+    sound = ~spikes if spikes.any() else slice(None)
+    points = np.array([line.north, line.east, line.height, line.value, line.raw])[:, sound]
+    if scales.step:
+        length = scales.cell / 2 if scales.step < scales.cell / 4 else scales.step / 4
+        starts = np.flatnonzero(np.diff(np.floor(line.distance[sound] / length), prepend=-1))
+        if len(starts) < points.shape[1]:
+            points = np.add.reduceat(points, starts, axis=1) / np.diff(
+                starts, append=points.shape[1]
+            )
+    return points.T
 
 
 def check_extent(low: Floats, high: Floats, cell: float, max_cells: int, name: str) -> None:

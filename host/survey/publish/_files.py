@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from host._manifest import MANIFEST, Input, Manifest
 from host._outputs import check_directory, staged, write_text
 from host._progress import Progress
 from host._report import Report
+from host._threads import meanwhile
 from host.formats import TableOptions
 from host.survey._result import SurveyResult
 from host.survey._stages import Processed
@@ -35,10 +37,12 @@ def save(
     `sources` and `options` are recorded, so that the review page can process them again.
     """
     check_directory(output, OUTPUT_NAMES, force=force, inputs=done.survey.inputs)
-    with staged(output, OUTPUT_NAMES) as folder:
+    with (
+        staged(output, OUTPUT_NAMES) as folder,
+        meanwhile(partial(write_readings, done, folder), progress),
+    ):
         write_text(folder / "recipe.toml", done.recipe_text)
         _manifest(done, output, sources, options).write(folder)
-        write_readings(done, folder, progress)
         progress("Writing maps", 0.0)
         write_maps(done, folder, progress)
         write_targets(done, folder)

@@ -104,3 +104,20 @@ def test_every_digit_survives(tmp_path_factory, suffix, values):
     path = tmp_path_factory.getbasetemp() / f"digits{suffix}"
     write_table(pl.DataFrame({"north": np.arange(len(values)) + 0.5, "bx": values}), path)
     np.testing.assert_array_equal(read_table(path, required=["north", "bx"])["bx"], values)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv"])
+@pytest.mark.parametrize("odd", [0.25, 1e300])
+def test_a_long_table_is_written_as_its_short_pieces_are(tmp_path, suffix, odd):
+    texts = ["a", "", None, "x,y", 'say "hi"', "two\nlines", "tab\tbed", "=1+1", "-3", "Café"]
+    piece = pl.DataFrame(
+        {
+            "=text": texts,
+            "number": [odd, np.nan, None, -0.0, 1 / 3, 6206531.6938, 0.001, -7.0, 1e14, 5e-5],
+            "count": pl.Series(range(-5, 5), dtype=pl.Int16),
+            "time": pl.Series([None, *range(10**18, 10**18 + 9)]).cast(pl.Datetime("ns", "UTC")),
+        }
+    )
+    write_table([piece] * 120, short := tmp_path / f"short.{suffix}")
+    write_table(pl.concat([piece] * 120), long := tmp_path / f"long.{suffix}")
+    assert long.read_bytes() == short.read_bytes()

@@ -1,4 +1,5 @@
 import asyncio
+import threading
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,7 +17,7 @@ from host.demo import _sled
 from host.demo._towed import survey_site
 from host.formats import read_text
 from host.simulation import record_simulation
-from host.survey import Recipe, open_survey
+from host.survey import Recipe, open_survey, process_survey
 from tests.host.survey.fields import rms
 
 STORED = Path(__file__).parent / "stored"
@@ -179,3 +180,27 @@ def test_a_sensor_that_drops_out_is_named(tmp_path):
     survey = open_survey(path)
     assert {line.sensor for line in survey.lines} == {1, 2}
     assert survey.warnings == ["right fell silent, first on line 1; see the coverage"]
+
+
+def test_the_files_do_not_depend_on_the_number_of_threads(towed, magstack, tmp_path, monkeypatch):
+    (recipe := tmp_path / "map.toml").write_text("[targets]\nenabled = false\n")
+    for threads in "13":
+        monkeypatch.setenv("MAGSTACK_THREADS", threads)
+        magstack("process", towed[0] / "survey.mcap", "--recipe", recipe, "-o", tmp_path / threads)
+    for name in "readings.csv", "left_out.csv", "grid.tif", "raw.tif", "analytic_signal.tif":
+        assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "3" / name).read_bytes()
+
+
+@pytest.mark.parametrize("stage", ["Reading lines", "Finding targets", "Writing maps"])
+def test_ctrl_c_leaves_no_file_and_no_thread(towed, tmp_path, monkeypatch, stage):
+    def progress(reached, fraction):
+        if reached == stage and (fraction > 0 or stage == "Writing maps"):
+            raise KeyboardInterrupt
+
+    monkeypatch.setenv("MAGSTACK_THREADS", "2")
+    recipe = Recipe().changed({"targets.enabled": stage == "Finding targets"})
+    survey, before = open_survey(towed[0] / "survey.mcap", recipe), set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        process_survey(survey, tmp_path / "result", recipe, progress=progress)
+    assert not list(tmp_path.iterdir())
+    assert set(threading.enumerate()) <= before
