@@ -83,7 +83,9 @@ async def serving(
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
-            response = _turned_away(request, access, files["login.html"]) or await handler(request)
+            # Not `or`: in some versions of aiohttp a response is an empty mapping, and so false.
+            refusal = _turned_away(request, access, files["login.html"])
+            response = await handler(request) if refusal is None else refusal
         except MagstackError as error:
             response = json_reply({"ok": False, "text": str(error)}, 400)
         for name, value in _HEADERS.items():

@@ -14,7 +14,14 @@ _BINS = 300
 _MOST_LANES = 16
 _SEGMENT = 1024
 _FEWEST_FOR_SPECTRUM = 16
-_KINDS = ("decay", "attitude", "vector", "scalar", "fix")  # a device shows the first that it gives
+_KINDS = (
+    "decay",
+    "attitude",
+    "tensor",
+    "vector",
+    "scalar",
+    "fix",
+)  # a device shows the first that it gives
 
 
 @dataclass
@@ -46,8 +53,10 @@ def _lanes(block: Block) -> dict[tuple[str, str], Floats]:
         if len(totals) == 2:
             lanes["|s1| − |s2|", unit] = totals[0] - totals[1]
         lanes["|s1|", unit] = totals[0]
+    if block.kind == "tensor":
+        lanes["gzz", "nT/m"] = block["gzz"]
     for name, column in block.columns.items():
-        if re.fullmatch(r"s\d+_[xyz]|field\d*", name) and column.ndim == 1:
+        if re.fullmatch(r"s\d+_[xyz]|field\d*|g[xyz]{2}|b[xyz]", name) and column.ndim == 1:
             lanes[name, block.units[name]] = column
     return dict(list(lanes.items())[:_MOST_LANES])
 

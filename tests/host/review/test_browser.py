@@ -55,6 +55,7 @@ def reviewing(page, folder):
 def pointer_at(page, x, y):
     """East and north under a pixel, as the map tells them."""
     page.mouse.move(x, y)
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
     return np.array(page.locator("output").inner_text().split()[1:4:2], float)
 
 
