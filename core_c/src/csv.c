@@ -32,15 +32,22 @@ MAG_INLINE int significant(uint64_t digits) {
 /* Like all that follows, this may write up to seven bytes beyond its text. */
 MAG_INLINE void put_eight(uint8_t *out, uint64_t digits) {
     digits |= UINT64_C(0x3030303030303030);
-    const uint8_t text[8] = {(uint8_t)digits,         (uint8_t)(digits >> 8),
-                             (uint8_t)(digits >> 16), (uint8_t)(digits >> 24),
-                             (uint8_t)(digits >> 32), (uint8_t)(digits >> 40),
-                             (uint8_t)(digits >> 48), (uint8_t)(digits >> 56)};
-    memcpy(out, text, sizeof text);
+    const union {
+        uint16_t number;
+        uint8_t bytes[2];
+    } order = {1};
+    if (order.bytes[0])
+        memcpy(out, &digits, sizeof digits);
+    else
+        for (int k = 0; k < 8; k++) out[k] = (uint8_t)(digits >> 8 * k);
 }
 
 /* Exactly `count` digits, from 1 to 32, with leading zeros. */
 MAG_INLINE uint8_t *put_digits(uint8_t *out, uint64_t number, int count) {
+    if (count <= 8) {
+        put_eight(out, eight_digits(number) >> 8 * (8 - count));
+        return out + count;
+    }
     const uint64_t groups[4] = {number % 100000000, number / 100000000 % 100000000,
                                 number / 100000000 / 100000000, 0};
     int group = (count - 1) / 8;

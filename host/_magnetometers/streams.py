@@ -1,7 +1,7 @@
 """A recording's magnetometers, read a stretch of time at a time."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,15 +79,18 @@ def open_streams(
     navigation: Navigation | None,
     calibration: Calibration | PlatformCalibration | None,
     dynamics: Mapping[str, Dynamics] | None = None,
+    *,
+    vectors: bool = True,
 ) -> list[Stream]:
     """The magnetometers on the platform. Without `navigation`, scalar ones have no direction.
 
-    `dynamics`, by device, go before the calibration's.
+    `dynamics`, by device, go before the calibration's. Without `vectors`, those have no axes.
     """
 
     def stream(device: Device, kind: str) -> Stream:
         def convert(block: Block) -> Samples:
-            return calibrated(block, device, navigation, calibration, recording.files[0])
+            samples = calibrated(block, device, navigation, calibration, recording.files[0])
+            return samples if vectors else replace(samples, vectors=samples.vectors[..., :0].copy())
 
         blocks = recording.blocks(device.name, kind)
         if kind == "vector":

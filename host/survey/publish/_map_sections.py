@@ -45,7 +45,7 @@ def _add_removed(report: Report, done: Processed, sample: list[Line]) -> None:
         report.table(["Error that levelling found", f"RMS ({unit})"], sizes)
     elif done.recipe.bias.method != "none":
         report.text("The lines agree as they are, so levelling left their differences alone.")
-    removed = fitted(done.map.removed.values)
+    removed = fitted(done.map.raw.values) - fitted(done.map.grid.values)
     if np.fmax.reduce(removed, None) - np.fmin.reduce(removed, None) > 1e-6:
         low, high = colour_range(removed)
         decimals = max(2 - int(np.floor(np.log10(high - low))), 0)

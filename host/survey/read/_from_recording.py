@@ -40,7 +40,7 @@ def recording_survey(recording: Recording, recipe: Recipe) -> Survey:
     navigation = Navigation.of(recording, crs=recipe.site.crs, fixes=ppk_fixes(recipe))
     calibration = chosen_calibration(recording, recipe)
     with naming(path):
-        streams = open_streams(recording, navigation, calibration)
+        streams = open_streams(recording, navigation, calibration, vectors=_wants_vectors(recipe))
         channels, separation = find_channels(streams, given.quantity)
         _check_vectors(channels, recipe)
     separation = separation and (given.separation or separation)
@@ -140,10 +140,14 @@ def _unplaced_sensors(recording: Recording, streams: list[Stream]) -> Iterator[s
                 )
 
 
+def _wants_vectors(recipe: Recipe) -> bool:
+    return recipe.output.vectors or recipe.tensor.method == "lanczos"
+
+
 def _check_vectors(channels: list[Channel], recipe: Recipe) -> None:
     lanczos = recipe.tensor.method == "lanczos"
     sensors = [sensor for each in channels for sensor in (each.lower, each.upper) if sensor]
-    if (lanczos or recipe.output.vectors) and any(s[0].kind != "vector" for s in sensors):
+    if _wants_vectors(recipe) and any(s[0].kind != "vector" for s in sensors):
         raise InputError("output.vectors and the Lanczos tensor need three-axis sensors")
     if lanczos and not 1 < len(channels) == len({each.place[1] for each in channels}):
         raise InputError("the Lanczos tensor needs two or more sensors side by side")
@@ -246,9 +250,7 @@ class _LineMaker:
     def _columns(self, samples: Samples, sensor: int) -> Floats:
         """The raw and the calibrated total field and, where they are wanted, the components."""
         columns = [samples.raw[:, sensor], samples.field[:, sensor]]
-        if self.recipe.output.vectors or self.recipe.tensor.method == "lanczos":
-            columns += [*samples.vectors[:, sensor].T]
-        return np.array(columns).T
+        return np.array([*columns, *samples.vectors[:, sensor].T]).T
 
     def _upper(self, channel: Channel, leg: Leg, own: Samples) -> Floats:
         assert channel.upper is not None
