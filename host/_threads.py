@@ -31,21 +31,25 @@ class _Abandoned(Exception):
 
 
 @cache
-def _trimmer() -> Callable[[int], object]:
+def _trimmer() -> Callable[[int], object] | None:
+    return getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
+def release_memory() -> None:
     """With glibc, what one thread has freed is of no use to another until the heaps are trimmed."""
-    library = ctypes.CDLL(None) if sys.platform == "linux" else None
-    return getattr(library, "malloc_trim", int)
+    if trim := _trimmer():
+        trim(0)
 
 
 @contextmanager
 def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
-    _trimmer()(0)
+    release_memory()
     pool = ThreadPoolExecutor(threads, "magstack")
     try:
         yield pool
     finally:
         pool.shutdown(cancel_futures=True)
-        _trimmer()(0)
+        release_memory()
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from host._progress import Progress
+from host._threads import release_memory
 from host.survey._line import Survey
 from host.survey._recipe import Recipe
 from host.survey._result import SurveyResult
@@ -56,6 +57,8 @@ def process_lines(
     # Our own threads fill the cores. BLAS's would spin beside them, and change the rounding.
     with threadpool_limits(1):
         corrections = correct(survey, recipe, scratch, progress)
+        release_memory()
         mapped = map_lines(corrections, recipe.grid, survey.name, scratch, progress)
+    release_memory()
     detection = detect(survey, corrections, mapped, recipe.targets, scratch, progress)
     return Processed(survey, recipe, corrections, mapped, detection, scratch)

@@ -1,6 +1,6 @@
 """The stage that turns corrected lines into a map."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from core_c import Grid
@@ -29,10 +29,11 @@ class SurveyMap:
         """The values as measured, on the same nodes."""
         return grid_points(self.store, RAW, self.scales, self.power)
 
-    @property
-    def removed(self) -> Grid:
-        """All that the corrections took away."""
-        return replace(self.grid, values=self.raw.values - self.grid.values)
+    def removed(self, every: int = 1) -> Grid:
+        """All that the corrections took away, at one node in `every` along each axis."""
+        grid, some = self.grid, slice(None, None, every)
+        values = self.raw.values[some, some] - grid.values[some, some]
+        return Grid(values, grid.north[some], grid.east[some], grid.cell * every)
 
     @property
     def chosen(self) -> dict[str, float]:

@@ -12,6 +12,8 @@ from host.survey._stages import Processed
 from host.survey.publish._map_sections import add_quality
 from host.survey.publish._target_section import add_targets
 
+_FINEST_SHOWN = 1_000_000  # cells; no layer of the map has more
+
 
 def survey_report(done: Processed) -> Report:
     report = Report(f"Magnetic survey: {Path(done.survey.name).name}")
@@ -73,7 +75,7 @@ def _add_map(report: Report, done: Processed) -> None:
     grids = {
         "grid": mapped.grid,
         "raw": mapped.raw,
-        "removed": mapped.removed,
+        "removed": mapped.removed(int((mapped.grid.values.size / _FINEST_SHOWN) ** 0.5) or 1),
         "residual": found.residual,
     }
     layers = [result_layer(name, grid, survey.unit) for name, grid in grids.items() if grid]
