@@ -93,7 +93,8 @@ def state(review: Review, processor: Processor) -> Json:
 
 
 def _settings(review: Review) -> Json:
-    return {"proposed": review.stored.mask, "origin": review.stored.origin}
+    origin = review.stored.origin
+    return {"proposed": review.stored.mask, "origin": origin and origin.model_dump()}
 
 
 def layer(review: Review, name: str) -> Json:
