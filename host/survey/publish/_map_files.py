@@ -36,6 +36,7 @@ def write_maps(done: Processed, output: Path, progress: Progress) -> None:
 
     geotiff("grid.tif", grid.values, unit)
     write_surfer_grid(output / "grid.grd", grid.values, south=south, west=west, cell=grid.cell)
+    progress("Writing maps", 0.1)
     height = upward or done.map.scales.spacing / 2
     geotiff("analytic_signal.tif", analytic_signal(grid.values, grid.cell, height), f"{unit} per m")
     if upward:
@@ -47,6 +48,7 @@ def write_maps(done: Processed, output: Path, progress: Progress) -> None:
         geotiff("pole.tif", reduction_to_pole(grid.values, grid.cell, direction), unit)
     for name, values in tensor_maps(done, progress):
         geotiff(f"{name}.tif", values, "nT/m")
+    progress("Writing maps", 0.5)
     # Last, since the raw grid then stays in memory for the report.
     geotiff("raw.tif", done.map.raw.values, unit)
     geotiff("removed.tif", done.map.removed().values, unit)
