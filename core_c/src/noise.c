@@ -11,6 +11,7 @@ static const double TRACK_LENGTHS[LENGTHS] = {0.8, 2.5, 10};
 static const double SOIL_LENGTHS[SOILS] = {1.8, 3.6, 7.5, 16, 40};
 static const double ACROSS_PASS = 6, SLOW_ERROR = 25, QUICK_ERROR = 1;
 static const double RIDGE_LENGTH = 7; /* widths */
+static const double RIDGE_DETAIL = 0.25; /* of its variance, at half its size: a ridge bends */
 static const double INDUCED_SHARE = 0.95;
 
 MAG_INLINE double bell(double square) { return 1 / ((1 + square) * (1 + square)); }
@@ -46,7 +47,8 @@ MAG_INLINE void add_ridge(const mag_noise *noise, const double *north, const dou
     for (size_t j = 0; j <= i; j++) {
         const double dn = north[j] - north[i], de = east[j] - east[i];
         const double along = (dn * sn + de * se) / RIDGE_LENGTH, across = de * sn - dn * se;
-        row[j] += variance * bell((across * across + along * along) / 2);
+        const double square = (across * across + along * along) / 2;
+        row[j] += variance * (bell(square) + RIDGE_DETAIL * bell(4 * square));
     }
 }
 
