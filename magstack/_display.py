@@ -45,11 +45,14 @@ def draw_map(axes: Axes, outcome: Outcome) -> Axes:
 
 def draw_targets(axes: Axes, targets: pl.DataFrame) -> Axes:
     """Rings, of which the first are numbered in the list's order."""
-    axes.scatter(targets["east"], targets["north"], s=45, fc="none", ec="black", lw=1.0)
+    from matplotlib.patheffects import withStroke
+
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    axes.scatter(targets["east"], targets["north"], s=45, fc="none", ec="black", path_effects=halo)
     first = targets.select("east", "north").head(_LABELLED).rows()
     for number, place in enumerate(first, 1):
         if None not in place:
-            axes.annotate(str(number), place, (4, 4), textcoords="offset points", fontsize=8)
+            axes.annotate(str(number), place, (4, 4), textcoords="offset points", path_effects=halo)
     axes.set(xlabel="East (m)", ylabel="North (m)", aspect="equal")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=5)

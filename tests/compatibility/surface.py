@@ -29,6 +29,8 @@ def public_modules(name):
 
 
 def parameters(function):
+    if hasattr(function, "model_rebuild"):  # pydantic may put off making the signature
+        function.model_rebuild()
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):

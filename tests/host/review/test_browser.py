@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.host.review.plot import SOURCES, ogrinfo, stored, write_list
-from tests.host.running import COMMAND, PATIENCE_S, process
+from tests.host.running import COMMAND, PATIENCE_S, process, until
 
 NOTE = '<img src=x onerror="document.title=1"> Søby'
 
@@ -62,8 +62,14 @@ def pointer_at(page, x, y):
 def pixel_of(page, east, north):
     box = page.locator(".ground").bounding_box()
     x, y = round(box["x"] + 100), round(box["y"] + 100)
-    corner = pointer_at(page, x, y)
-    metres = (pointer_at(page, x + 300, y) - corner)[0] / 300
+
+    def scale():
+        """None while a message or a dialog lies over the map."""
+        right, corner, again = (pointer_at(page, x + step, y) for step in (300, 0, 300))
+        steady = (right == again).all() and right[0] > corner[0]
+        return (corner, (right - corner)[0] / 300) if steady else None
+
+    corner, metres = until(scale)
     return x + (east - corner[0]) / metres, y - (north - corner[1]) / metres
 
 
