@@ -1,16 +1,19 @@
 """Overlapping stages of work. NumPy, Polars and the C core release the GIL while they run.
 
+Only long calls repay it: between many short ones, as in decoding, handing over the GIL costs as
+much as a second core gives.
+
 With one thread allowed, nothing overlaps. No thread outlives the call or `with` that began it.
 """
 
 import ctypes
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import copy_context
-from functools import cache, partial
+from functools import cache
 from threading import Event
 from typing import TypeVar
 
@@ -19,8 +22,6 @@ from host._progress import Progress
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_Job = Callable[[Progress], object]
-_Step = tuple[str, float]
 
 _MOST_THREADS = 4  # each holds its work in memory
 _REPORT_S = 0.1
@@ -54,26 +55,19 @@ def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
 
 @contextmanager
 def in_order(
-    work: Callable[[_Item], _Result],
-    items: Iterable[_Item],
-    *,
-    threads: int = _MOST_THREADS,
-    ahead: int = 1,
+    work: Callable[[_Item], _Result], items: Iterable[_Item]
 ) -> Iterator[Iterator[_Result]]:
-    """Like `map`. The caller's thread draws the items, up to `ahead` more than are being worked on.
-
-    With one of `threads`, the calls of `work` follow each other in order.
-    """
+    """Like `map`. The caller's thread draws the items, one more than are being worked on."""
     if thread_limit() == 1:
         yield map(work, items)
         return
-    threads = min(threads, thread_limit())
+    threads = min(_MOST_THREADS, thread_limit())
 
     def results(pool: ThreadPoolExecutor) -> Iterator[_Result]:
         waiting: deque[Future[_Result]] = deque()
         for item in items:
             waiting.append(pool.submit(copy_context().run, work, item))
-            while waiting and (len(waiting) >= threads + ahead or waiting[0].done()):
+            while waiting and (len(waiting) > threads or waiting[0].done()):
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
@@ -88,48 +82,29 @@ def for_each(work: Callable[[_Item], object], items: Iterable[_Item]) -> None:
 
 
 @contextmanager
-def _started(
-    jobs: Sequence[_Job], threads: int
-) -> Iterator[tuple[list[Future[object]], list[_Step]]]:
-    """The running jobs, and what each last reported. Leaving stops each at its next report."""
-    abandoned, latest = Event(), [("", 0.0)] * len(jobs)
+def meanwhile(job: Callable[[Progress], object], progress: Progress) -> Iterator[None]:
+    """Runs a job beside the body, and then shows its progress until it ends.
 
-    def report(number: int, stage: str, fraction: float) -> None:
-        if abandoned.is_set():
-            raise _Abandoned
-        latest[number] = stage, fraction
-
-    with _pool(threads) as pool:
-        try:
-            numbered = enumerate(jobs)
-            yield (
-                [pool.submit(copy_context().run, j, partial(report, n)) for n, j in numbered],
-                latest,
-            )
-        finally:
-            abandoned.set()
-
-
-def together(jobs: Mapping[_Job, float], stage: str, progress: Progress) -> None:
-    """Runs jobs side by side, and shows their progress as one stage, each by its weight."""
-    weights, total = list(jobs.values()), sum(jobs.values()) or 1.0
-    with _started(list(jobs), min(thread_limit(), _MOST_THREADS)) as (running, latest):
-        for job in running:
-            while not wait([job], _REPORT_S).done:
-                done = sum(weight * step[1] for weight, step in zip(weights, latest, strict=True))
-                progress(stage, min(done / total, 1.0))
-            job.result()
-
-
-@contextmanager
-def meanwhile(job: _Job, progress: Progress) -> Iterator[None]:
-    """Runs a job beside the body, and then shows its progress until it ends."""
+    If the body fails, the job is stopped when it next reports.
+    """
     if thread_limit() == 1:
         job(progress)
         yield
         return
-    with _started([job], 1) as (running, latest):
-        yield
-        while not wait(running, _REPORT_S).done:
-            progress(*latest[0])
-        running[0].result()
+    abandoned, latest = Event(), deque[tuple[str, float]](maxlen=1)
+
+    def report(stage: str, fraction: float) -> None:
+        if abandoned.is_set():
+            raise _Abandoned
+        latest.append((stage, fraction))
+
+    with _pool(1) as pool:
+        try:
+            running = pool.submit(copy_context().run, job, report)
+            yield
+            while not wait([running], _REPORT_S).done:
+                if latest:
+                    progress(*latest[0])
+            running.result()
+        finally:
+            abandoned.set()

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 from drivers import find_driver
 from hal import Block, Chunk, Decoder, DecoderStats, InputError, Rig
 from host._progress import Progress, silent
-from host._threads import together
 from host.recording._contents import Contents
 from host.recording._format import MAGIC
 from host.recording._notes import Event, Mark, Span, spans
@@ -73,6 +72,8 @@ class Recording:
         """The text of the calibration file that the rig named."""
         # After a step the clock is more likely right than before it: time servers cause most.
         self._host_offset_ns = contents.clock[-1][1] if contents.clock else 0
+        self._decoded: dict[str, _Decoded] = {}
+        self._observing = Timeline(self.rig.devices, self._host_offset_ns)
 
     @cached_property
     def marks(self) -> list[Mark]:
@@ -103,8 +104,7 @@ class Recording:
         error_s = (self._contents.end_ns + self._host_offset_ns - self.end_ns) / 1e9
         if abs(error_s) > _NOTABLE_CLOCK_ERROR_S:
             notes.append(f"times follow {reference}; the computer's clock was {error_s:+.0f} s off")
-        for name in self.rig.devices:
-            decoded = self._survey(name)
+        for name, decoded in self._decoded.items():
             notes += [f"{name}: {n}" for n in (*decoded.stats.notes, decoded.failure) if n]
         return notes
 
@@ -164,26 +164,10 @@ class Recording:
         return Block.concatenate(blocks)
 
     @cached_property
-    def _decoded(self) -> tuple[dict[str, _Decoded], Timeline]:
-        """Decodes every device's whole stream once, side by side, for its counts and its clock."""
-        timeline = Timeline(self.rig.devices, self._host_offset_ns)
-        found: dict[str, _Decoded] = {}
-        jobs: dict[Callable[[Progress], object], float] = {}
-        for name in self.rig.devices:
-            size = self._contents.sizes[name]
-            try:
-                decoder = self._decoder(name)
-            except InputError as error:  # an outside driver that is not installed here
-                found[name] = _Decoded(failure=str(error))
-                continue
-            found[name] = _Decoded(decoder.stats, blocks=[] if size <= _KEPT_BYTES else None)
-            jobs[partial(self._observe, name, decoder, found[name], timeline)] = size
-        together(jobs, "Decoding", self._progress)
-        return found, timeline
-
-    @property
     def _timeline(self) -> Timeline:
-        return self._decoded[1]
+        for device in self.rig.devices:
+            self._survey(device)
+        return self._observing
 
     def _utc(self, monotonic_ns: int) -> int:
         return int(self._timeline.utc_ns(monotonic_ns)[0])
@@ -214,18 +198,25 @@ class Recording:
         yield from decoder.flush()
 
     def _survey(self, device: str) -> _Decoded:
+        """Decodes a device's whole stream once, for its counts and its clock."""
         self._require(device)
-        return self._decoded[0][device]
-
-    def _observe(
-        self, device: str, decoder: Decoder, into: _Decoded, timeline: Timeline, progress: Progress
-    ) -> None:
+        if device in self._decoded:
+            return self._decoded[device]
+        try:
+            decoder = self._decoder(device)
+        except InputError as error:  # an outside driver that is not installed here
+            return self._decoded.setdefault(device, _Decoded(failure=str(error)))
+        small = self._contents.sizes[device] <= _KEPT_BYTES
+        decoded = _Decoded(decoder.stats, blocks=[] if small else None)
         earliest_ns, latest_ns = (self._contents.start_ns or 0) - DAY, self._contents.end_ns
+        sizes = self._contents.sizes
+        before = sum(sizes[name] for name in self._decoded)
         for block in self._decode(device, decoder):
             if not earliest_ns <= block.arrival_ns.min() <= block.arrival_ns.max() <= latest_ns:
                 raise InputError(f"{self.files[0]}: {device} has impossible arrival times")
-            progress(device, int(block.offsets[-1]) / max(self._contents.sizes[device], 1))
-            timeline.observe(device, block)
-            into.samples[block.kind] += len(block)
-            if into.blocks is not None:
-                into.blocks.append(block)
+            self._progress("Decoding", (before + int(block.offsets[-1])) / max(sizes.total(), 1))
+            self._observing.observe(device, block)
+            decoded.samples[block.kind] += len(block)
+            if decoded.blocks is not None:
+                decoded.blocks.append(block)
+        return self._decoded.setdefault(device, decoded)

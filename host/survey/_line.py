@@ -1,6 +1,6 @@
 """What a source of readings hands to the pipeline."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntFlag
 from functools import cached_property
@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 from host._arrays import Floats, Indices, Mask
 from host._positioning.coordinates import Site
 from host._positioning.series import Series
-
-_READINGS_IN_BATCH = 100_000
 
 
 class Flag(IntFlag):
@@ -139,16 +137,3 @@ class Survey:
 def with_missing_flagged(line: Line) -> Line:
     unplaced = ~np.isfinite(line.north + line.east + line.height)
     return line.flagged(unplaced, Flag.NO_POSITION).flagged(~np.isfinite(line.value), Flag.NO_VALUE)
-
-
-def in_batches(lines: Iterable[Line]) -> Iterator[list[Line]]:
-    """Whole lines, enough at a time to repay a call of Polars or a hand-over between threads."""
-    waiting, readings = [], 0
-    for line in lines:
-        waiting.append(line)
-        readings += len(line)
-        if readings >= _READINGS_IN_BATCH:
-            yield waiting
-            waiting, readings = [], 0
-    if waiting:
-        yield waiting

@@ -5,7 +5,7 @@ from itertools import count
 import pytest
 
 from host._progress import silent
-from host._threads import in_order, meanwhile, together
+from host._threads import in_order, meanwhile
 
 
 @pytest.fixture(autouse=True, params=["1", "3"])
@@ -32,9 +32,9 @@ def test_results_keep_their_order_and_few_items_are_drawn_ahead():
         time.sleep(0.002 * (item % 3 == 0))
         return -item
 
-    with in_order(work, items, ahead=2) as results:
+    with in_order(work, items) as results:
         assert [next(results) for _ in range(20)] == [-item for item in range(20)]
-    assert next(items) <= 25
+    assert next(items) <= 24
 
 
 def test_an_error_reaches_the_caller():
@@ -42,12 +42,8 @@ def test_an_error_reaches_the_caller():
         list(results)
     with pytest.raises(ZeroDivisionError), meanwhile(lambda _: 1 / 0, silent):
         pass
-    with pytest.raises(ZeroDivisionError):
-        together({(lambda _: 1 / 0): 1, endless: 1}, "Both", silent)
 
 
-def test_ctrl_c_stops_jobs_that_would_go_on():
-    with pytest.raises(KeyboardInterrupt):
-        together({endless: 1}, "Waiting", interrupt)
+def test_ctrl_c_stops_a_job_that_would_go_on():
     with pytest.raises(KeyboardInterrupt), meanwhile(endless, interrupt):
         pass

@@ -4,8 +4,7 @@ import numpy as np
 
 from hal import InputError
 from host._progress import Progress
-from host._threads import in_order
-from host.survey._line import Flag, Line, Survey, in_batches
+from host.survey._line import Flag, Survey
 from host.survey._recipe import Recipe
 from host.survey._spool import LineSpool, Scratch
 from host.survey.correct._corrections import Corrections, find_corrections
@@ -13,7 +12,6 @@ from host.survey.correct._intake import Intake
 from host.survey.correct._masks import Masks
 
 _FEWEST_READINGS = 4
-_BATCHES_AHEAD = 6
 
 
 def correct(survey: Survey, recipe: Recipe, scratch: Scratch, progress: Progress) -> Corrections:
@@ -34,18 +32,10 @@ def correct(survey: Survey, recipe: Recipe, scratch: Scratch, progress: Progress
 
 def _read_lines(survey: Survey, intake: Intake, progress: Progress) -> None:
     progress("Reading lines", 0.0)
-
-    def take(lines: list[Line]) -> Line:
-        for line in lines:
-            intake.add(line)
-        return lines[-1]
-
-    # The source decodes the next lines while these are cleaned.
-    with in_order(take, in_batches(survey.lines), threads=1, ahead=_BATCHES_AHEAD) as taken:
-        for line in taken:
-            if survey.span_ns and line.time_ns is not None:
-                done = np.interp(line.time_ns[-1], survey.span_ns, (0, 1))
-                progress("Reading lines", float(done))
+    for line in survey.lines:
+        intake.add(line)
+        if survey.span_ns and line.time_ns is not None:
+            progress("Reading lines", float(np.interp(line.time_ns[-1], survey.span_ns, (0, 1))))
 
 
 def _check_enough(survey: Survey, intake: Intake) -> None:

@@ -9,11 +9,12 @@ import polars as pl
 from host._positioning.coordinates import crs_name
 from host._progress import Progress
 from host.formats import write_table, write_xyz
-from host.survey._line import IN_FILE, OUR_EXTRAS, Line, in_batches
+from host.survey._line import IN_FILE, OUR_EXTRAS, Line
 from host.survey._stages import Processed
 from host.survey.read._clocks import datetimes
 
 READING_FILES = ("readings.csv", "readings.parquet", "readings.xyz", "left_out.csv")
+_ROWS_AT_ONCE = 100_000
 
 
 def write_readings(done: Processed, output: Path, progress: Progress) -> None:
@@ -77,4 +78,12 @@ def _series(name: str, values: np.ndarray) -> pl.Series:
 
 
 def reading_tables(lines: Iterable[Line]) -> Iterator[pl.DataFrame]:
-    return map(_table, in_batches(lines))
+    waiting, rows = [], 0
+    for line in lines:
+        waiting.append(line)
+        rows += len(line)
+        if rows >= _ROWS_AT_ONCE:
+            yield _table(waiting)
+            waiting, rows = [], 0
+    if waiting:
+        yield _table(waiting)
