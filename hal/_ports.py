@@ -25,8 +25,10 @@ class PortInfo:
 
 def list_ports() -> list[PortInfo]:
     """The serial ports. None is opened, so no control line moves."""
-    from serial.tools.list_ports import comports
-
+    try:
+        from serial.tools.list_ports import comports
+    except AttributeError:  # Wine lacks a function that it binds; a port's own name still opens
+        return []
     return [
         PortInfo(p.device, p.description, p.serial_number, p.location) for p in sorted(comports())
     ]

@@ -1,5 +1,7 @@
 """Saying which file an error is about, when the code that raised it saw only arrays."""
 
+import errno
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -7,7 +9,9 @@ from hal import InputError
 
 
 def system_message(error: OSError) -> str:
-    return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    # Windows words one fault differently from call to call.
+    cause = os.strerror(errno.ENOENT) if isinstance(error, FileNotFoundError) else error.strerror
+    return f"{error.filename}: {cause}" if error.filename else str(error)
 
 
 @contextmanager
