@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+TOOLS := ".[test,lint,bench,build]"
 RELEASE := c7f8a92
 BIN := $(VENV)/bin
 C_FILES := $(wildcard core_c/src/* core_c/include/*) core_c/_build.py
@@ -51,13 +52,18 @@ clean:
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet uv
+
+# uv is several times quicker, but does not read pip's settings, such as a mirror.
+install = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --reinstall-package magstack \
+	--editable $(1) || $(BIN)/python -m pip install --quiet --no-compile --editable $(1)
 
 $(VENV)/.product: pyproject.toml $(C_FILES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	$(call install,.)
 	touch $@
 
 $(VENV)/.tools: pyproject.toml $(C_FILES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test,lint,bench,build]"
+	$(call install,$(TOOLS))
 	touch $@ $(VENV)/.product
 
 include $(wildcard core_c/*.mk)
