@@ -156,16 +156,18 @@ def test_quick_keys_meet_the_targets_that_were_meant(page, tmp_path):
     with reviewing(page, write_list(tmp_path, [0, 5, 10], down=[0.9, 0.1, 0.5])):
         page.get_by_role("button", name="Depth").click()
         page.locator("#rows .row").first.click()
-        held = []
-        page.route("**/order", lambda route: held.append(route), times=1)
+        # One route throughout: Playwright takes a spent one down late, and the next with it.
+        held, answer = [], {}
+        page.route("**/order", lambda route: answer.get("with", held.append)(route))
         page.keyboard.type("ana rusty can\nr")
         expect(page.locator("#counts")).to_contain_text("3 to review")
         while not held:
             page.wait_for_timeout(20)
+        answer["with"] = lambda route: route.continue_()
         held.pop().continue_()
         expect(page.locator("#counts")).to_contain_text("1 accepted · 1 rejected")
 
-        page.route("**/order", lambda route: route.abort())
+        answer["with"] = lambda route: route.abort()
         page.keyboard.press("a")
         expect(page.locator("#toast")).to_contain_text("Not saved")
         expect(page.locator("#verdict")).to_have_text("not reviewed")
