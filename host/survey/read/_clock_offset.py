@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from host._arrays import Floats
+from host._statistics import spread
 
 REACH_S = 30.0
 """The offsets that are tried, each way."""
@@ -52,8 +53,9 @@ def estimate_offset(
         other = left + right
         likeness[reach + step] = one @ other / (np.sqrt((one @ one) * (other @ other)) or 1.0)
     likeness = ndimage.gaussian_filter1d(likeness, 1.0)
-    spread = 1.4826 * np.median(np.abs(likeness - np.median(likeness)))
-    least = max(_LEAST_LIKENESS, _LEAST_PROMINENCE * spread, _RIVAL_SHARE * likeness.max())
+    least = max(
+        _LEAST_LIKENESS, _LEAST_PROMINENCE * spread(likeness), _RIVAL_SHARE * likeness.max()
+    )
     peaks = signal.find_peaks(likeness, height=least, prominence=least / 2)[0]
     if not len(peaks):
         return None
